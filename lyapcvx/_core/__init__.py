@@ -1,0 +1,1 @@
+"""The bottom layer: families, products, rounding, results and errors."""

@@ -1,0 +1,46 @@
+"""Array types, and the few operations that differ between dense and sparse matrices."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a two-dimensional ndarray or a scipy.sparse.csr_array
+Partition: TypeAlias = tuple[tuple[int, ...], ...]
+
+
+def dense(A: Matrix) -> Array:
+    return A.toarray() if sp.issparse(A) else A
+
+
+def stored(A: Matrix) -> Array:
+    """The entries that A keeps in memory: all of them if dense, the nonzero ones if sparse."""
+    return A.data if sp.issparse(A) else A
+
+
+def transposed(A: Matrix) -> Matrix:
+    return A.T.tocsr() if sp.issparse(A) else A.T
+
+
+def nonzeros(A: Matrix) -> tuple[Array, Array, Array]:
+    """Rows, columns and values of the nonzero entries, row by row."""
+    if sp.issparse(A):
+        entries = A.tocoo()
+        return entries.row, entries.col, entries.data
+    rows, columns = np.nonzero(A)
+    return rows, columns, A[rows, columns]
+
+
+def frozen(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
+
+
+def class_numbers(partition: Partition) -> Array:
+    """For each coordinate, the number of the set that holds it."""
+    numbers = np.empty(sum(map(len, partition)), dtype=int)
+    for n, members in enumerate(partition):
+        numbers[list(members)] = n
+    return numbers
