@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import sys
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
@@ -14,11 +15,16 @@ import scipy.sparse as sp
 from lyapcvx._core.arrays import Array, Matrix, nonzeros, stored
 from lyapcvx._core.errors import InputError
 
+_COMPLEX = re.compile(r"(?:(?P<real>.*[\d.])\s*(?=[+-]))?(?P<sign>[+-]?)\s*(?P<imag>[\d.][\d.eE+-]*)?[ij]")
+
 
 def to_double(value: Any) -> tuple[float | complex, bool]:
     """The nearest double to one entry, and whether that changed it. Raises ValueError with the cause."""
     if isinstance(value, float | complex):
         return value, False
+    if isinstance(value, str) and (parts := _complex_parts(value)):
+        (real, changed), (imag, also_changed) = map(to_double, parts)
+        return complex(real, imag) if imag else real, changed or also_changed
     exact = _exact(value)
     if isinstance(exact, float | complex):
         return exact, exact != value
@@ -31,6 +37,17 @@ def to_double(value: Any) -> tuple[float | complex, bool]:
     if not sys.float_info.min <= abs(nearest) < math.inf:
         raise ValueError("is outside the range of doubles; rescale the matrix")
     return nearest, True
+
+
+def _complex_parts(text: str) -> tuple[str, str] | None:
+    """The real and imaginary parts of text such as "1-2i" or "(0.5+1e-3j)"."""
+    text = text.strip("() ").replace("−", "-")
+    if not text.endswith(("i", "j")):
+        return None
+    match = _COMPLEX.fullmatch(text) if len(text) < 2000 else None
+    if match is None or not (match["real"] or match["imag"]):
+        return None
+    return match["real"] or "0", match["sign"] + (match["imag"] or "1")
 
 
 def _exact(value: Any) -> Fraction | Decimal | float | complex:
@@ -46,9 +63,7 @@ def _exact(value: Any) -> Fraction | Decimal | float | complex:
         text = str(value).strip().replace("−", "-")
         try:
             if "/" in text:
-                return Fraction(text.replace(" ", ""))
-            if text.endswith(("i", "j")) and any(map(str.isdigit, text)):
-                return complex(text[:-1].replace(" ", "") + "j")
+                return Fraction("/".join(part.strip() for part in text.split("/")))
             number = Decimal(text)
             return number if number.is_finite() else float(number)
         except (ValueError, InvalidOperation, ZeroDivisionError):
@@ -69,21 +84,40 @@ def to_doubles(values: Any, name: str) -> tuple[Array, bool]:
         converted = array.astype(float)
         if kind in "bf" or np.abs(converted).max(initial=0) < 2**53:
             return converted, False
-    elif kind == "O" and set(map(type, array.flat)) <= {float, np.float64}:
-        return array.astype(float), False
+    elif kind == "O" and (plain := plain_doubles(array.ravel().tolist())):
+        return plain[0].reshape(array.shape), plain[1]
     entries, rounded = [], False
     for position, value in enumerate(array.flat):
         try:
             entry, changed = to_double(value)
         except ValueError as cause:
             where = ", ".join(map(str, np.unravel_index(position, array.shape)))
-            raise InputError(f"{name}, entry [{where}]: {_brief(value)} {cause}.") from None
+            raise InputError(f"{name}, entry [{where}]: {brief(value)} {cause}.") from None
         entries.append(entry)
         rounded |= changed
     return np.array(entries).reshape(array.shape), rounded
 
 
-def _brief(value: Any) -> str:
+def plain_doubles(values: list[Any]) -> tuple[Array, bool] | None:
+    """`to_double` in bulk, for floats, integers and decimal strings; None if an entry needs a closer look."""
+    types = set(map(type, values))
+    if types <= {float, np.float64}:
+        return np.array(values, dtype=float), False
+    if not types <= {float, np.float64, int, str}:
+        return None
+    try:
+        doubles = np.fromiter(map(float, values), float, len(values))
+        extreme = np.flatnonzero((np.abs(doubles) < sys.float_info.min) | np.isinf(doubles))
+        for value in {values[i] for i in extreme.tolist()}:
+            to_double(value)
+    except (ValueError, OverflowError):
+        return None
+    exact = (Decimal(value) if type(value) is str else value for value in set(values))
+    return doubles, any(value != float(value) for value in exact)
+
+
+def brief(value: Any) -> str:
+    """A value as a message quotes it."""
     try:
         text = repr(str(value) if isinstance(value, str) else value)
     except ValueError:  # an integer too long to print

@@ -1,0 +1,5 @@
+"""Reading families from files, as people save them."""
+
+from lyapcvx._io.loading import load
+
+__all__ = ["load"]

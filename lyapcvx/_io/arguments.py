@@ -1,0 +1,87 @@
+"""The options of `load`, and the command-line flags that set them."""
+
+import argparse
+from dataclasses import dataclass, fields
+from typing import Any
+
+from lyapcvx._core.errors import InputError
+
+_AXES = {"first": 0, "last": 2, "0": 0, "2": 2, "-1": 2}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a file. None leaves the choice to the file's contents."""
+
+    variable: tuple[str, ...] = ()
+    matrix_axis: int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    by_position: bool = False
+    probabilities: str | bool = True  # a variable's name, or whether to look for them in the file
+
+
+def checked_options(variable: Any, matrix_axis: Any, delimiter: Any, **others: Any) -> Options:
+    """Options from the values that a user passed."""
+    names = [] if variable is None else variable if isinstance(variable, list | tuple) else [variable]
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"{option('variable')} must be a name or a list of names, not {variable!r}.")
+    if matrix_axis is not None and str(matrix_axis) not in _AXES:
+        raise InputError(f"{option('matrix_axis')} must be 'first' or 'last', not {matrix_axis!r}.")
+    if delimiter is not None:
+        delimiter = _DELIMITERS.get(str(delimiter), delimiter)
+        if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n0123456789.':
+            raise InputError(
+                f"{option('delimiter')} must be one character, 'tab' or 'space', not {delimiter!r}."
+            )
+    allowed = {"decimal": (".", ","), **dict.fromkeys(("header", "row_names", "by_position"), (True, False))}
+    for name, (one, other) in allowed.items():
+        if others[name] not in (None, one, other):
+            raise InputError(f"{option(name)} must be {one!r} or {other!r}, not {others[name]!r}.")
+    if others["encoding"] is not None:
+        try:
+            "".encode(others["encoding"])
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"{option('encoding')} must name an encoding such as 'cp1250', not {others['encoding']!r}."
+            ) from None
+    return Options(tuple(names), _AXES.get(str(matrix_axis)), delimiter=delimiter, **others)
+
+
+def option(name: str, value: str | bool | None = None) -> str:
+    """An option as a message names it, for Python and for the command line."""
+    flag = name.replace("_", "-")
+    if value is None:
+        return f"{name}= (--{flag})"
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    return f"{name}={value!r} (--{flag} {value if value.isidentifier() else repr(value)})"
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option of `load` except the probabilities."""
+    add = parser.add_argument_group("reading files").add_argument
+    either = argparse.BooleanOptionalAction
+    add(
+        "--variable",
+        action="append",
+        metavar="NAME",
+        help="the variables that hold the matrices: M, A,B, model.A or 'A*'",
+    )
+    add("--matrix-axis", metavar="{first,last}", help="the index of a 3-D array that numbers the matrices")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1250")
+    add("--delimiter", metavar="CHAR", help="what separates the cells of a table: a character, tab or space")
+    add("--decimal", metavar="CHAR", help="the decimal mark of a table: a point or a comma")
+    add("--header", action=either, help="whether a table's first row names its columns")
+    add("--row-names", action=either, help="whether a table's first column names its rows")
+    add("--by-position", action="store_true", default=None, help="ignore the names of rows and columns")
+
+
+def file_options(namespace: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `load` for the flags that were given."""
+    names = [field.name for field in fields(Options) if field.name != "probabilities"]
+    return {name: getattr(namespace, name) for name in names if getattr(namespace, name, None) is not None}

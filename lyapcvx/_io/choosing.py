@@ -1,0 +1,183 @@
+"""Finding the family and its probabilities among the variables of a file."""
+
+import re
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core import limits
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.saving import DESCRIPTION
+from lyapcvx._io.arguments import Options, option
+from lyapcvx._io.contents import Contents, Found, Unread
+from lyapcvx._io.variables import PROBABILITY_NAMES, Dialect, Variable, flattened, shape_of, split
+
+_ONE_PROBABILITY = re.compile(r"(p|prob)(_\w+|\d+|[A-Z])")  # p1, pA, p_wet
+SKIPPED = Unread("large, not read")
+
+
+def wanted(name: str, size: int, options: Options) -> bool:
+    """Whether to read a top-level variable. Large ones are skipped once the user has chosen others."""
+    if not options.variable or size <= limits.MAX_MATRICES or name == DESCRIPTION:
+        return True
+    patterns = [*options.variable, *_split(options.variable), str(options.probabilities)]
+    return any(name == pattern or fnmatchcase(name, pattern.partition(".")[0]) for pattern in patterns)
+
+
+def choose(named: dict[str, Any], options: Options, dialect: Dialect) -> Contents:
+    """The family among the variables of a file, with its probabilities and names."""
+    variables = list(flattened(named, "", dialect))
+    chosen = _requested(variables, options.variable) if options.variable else _evident(variables)
+    found = []
+    for variable in chosen:
+        matrices = split(variable.value, variable.name, options, dialect)
+        if len(variable.shape) < 3 and len(matrices) == 1:
+            matrices[0].name = variable.field if len({v.scope for v in chosen}) == 1 else variable.name
+        found += matrices
+    contents = Contents(found, has_variables=True)
+    taken = {variable.name for variable in chosen}
+    others = [variable for variable in variables if variable.name not in taken]
+    if len(chosen) == 1 or chosen[0].scope == "matrices.":
+        scope = chosen[0].scope.removesuffix("matrices.")
+        _describe(contents, {v.field: v.value for v in others if v.scope == scope})
+    if options.probabilities and (source := _probabilities(others, chosen, len(found), options)):
+        if isinstance(source.value, dict):
+            contents.probabilities = _by_name(source, found)
+        else:
+            in_file_order = [v.name for v in variables if v.name in taken] == [v.name for v in chosen]
+            if not in_file_order and options.probabilities is True:
+                raise InputError(
+                    f"{source} may list the probabilities in the file's order or in the one you asked for. "
+                    f"Pass {option('probabilities', source.name)} for yours, or the numbers themselves."
+                )
+            contents.probabilities = source.numbers if source.kind == "vector" else source.value
+    return contents
+
+
+def _listing(variables: list[Variable]) -> str:
+    shown = ", ".join(map(str, variables[:12])) or "no variables"
+    return shown + (f" and {len(variables) - 12} more" if len(variables) > 12 else "")
+
+
+def _split(patterns: tuple[str, ...]) -> list[str]:
+    return [part.strip() for pattern in patterns for part in pattern.split(",")]
+
+
+def _requested(variables: list[Variable], patterns: tuple[str, ...]) -> list[Variable]:
+    by_name = {variable.name: variable for variable in variables}
+    chosen = []
+    for pattern in (
+        part for whole in patterns for part in ([whole] if whole in by_name else _split((whole,)))
+    ):
+        if pattern in by_name:
+            chosen.append(by_name[pattern])
+        elif fields := [v for v in variables if v.name.startswith(pattern + ".")]:
+            chosen += _evident(fields)
+        elif matches := [v for v in variables if fnmatchcase(v.name, pattern)]:
+            chosen += matches
+        else:
+            raise InputError(
+                f"there is no variable {pattern!r}. The file holds {_listing(variables)}; "
+                f"choose with {option('variable')}."
+            )
+    return chosen
+
+
+def _evident(variables: list[Variable]) -> list[Variable]:
+    """The variables that can only be the family."""
+    if declared := [v for v in variables if v.name == "matrices" or v.scope == "matrices."]:
+        return declared
+    collections = [v for v in variables if v.kind == "collection"]
+    matrices = [v for v in variables if v.kind == "matrix"]
+    doubtful = [v for v in variables if v.kind == "doubtful"]
+    if len(collections) == 1 and not matrices:
+        return collections
+    if not collections and not doubtful and len({(v.scope, v.shape) for v in matrices}) == 1:
+        return matrices
+    if collections or matrices:
+        raise InputError(
+            f"several variables could be the family: {_listing(collections + matrices + doubtful)}. "
+            f"Choose with {option('variable', (collections or matrices)[0].name)}, or several names."
+        )
+    scalars = [v for v in variables if v.kind == "vector" and not PROBABILITY_NAMES.fullmatch(v.field)]
+    if not doubtful and len(scalars) == 1 and len(scalars[0].shape) == 3:
+        return scalars
+    if not doubtful and scalars and all(v.shape == (1, 1) for v in scalars):
+        return scalars
+    raise InputError(
+        f"there is no family here: the file holds {_listing(variables)}. Expected square matrices, as "
+        "separate variables, a list or cell array, or a 3-D array."
+    )
+
+
+def _describe(contents: Contents, beside: dict[str, Any]) -> None:
+    """Take names and a title from the variables beside the matrices, where they fit."""
+
+    def texts(value: Any, n: int) -> bool:
+        return isinstance(value, list) and len(value) == n and all(isinstance(item, str) for item in value)
+
+    names, labels = beside.get("names", beside.get("name", [])), beside.get("labels")
+    for i, matrix in enumerate(contents.matrices if texts(names, len(contents.matrices)) else ()):
+        matrix.name = names[i]
+    for matrix in contents.matrices:
+        if labels and matrix.table.rows is None and texts(labels, max(shape_of(matrix.table), default=0)):
+            matrix.table = matrix.table._replace(rows=tuple(labels))
+    contents.details = {key: beside[key] for key in ("title", "source") if isinstance(beside.get(key), str)}
+
+
+def _probabilities(
+    others: list[Variable], chosen: list[Variable], m: int, options: Options
+) -> Variable | None:
+    """The variable that holds the probabilities. One that only looks like them is never passed over."""
+    if isinstance(options.probabilities, str):
+        for variable in others:
+            if variable.name == options.probabilities:
+                return variable
+        raise InputError(
+            f"{option('probabilities')} takes numbers, 'uniform' or a variable, and there is no variable "
+            f"{options.probabilities!r}. Beside the matrices the file holds {_listing(others)}."
+        )
+    named = [v for v in others if _is_named_probabilities(v)]
+    near = [v for v in named if chosen[0].scope.startswith(v.scope)]
+    near = [v for v in near if len(v.scope) == max(len(w.scope) for w in near)]
+    if len(near) == 1:
+        return near[0]
+    suspects = near or named or [v for v in others if m > 1 and _looks_like_probabilities(v, m)]
+    if suspects:
+        raise InputError(
+            f"it is not clear whether the probabilities are in {_listing(suspects)}. Pass "
+            f"{option('probabilities')} with the name of a variable, the numbers, or 'uniform'."
+        )
+    return None
+
+
+def _is_named_probabilities(variable: Variable) -> bool:
+    if not PROBABILITY_NAMES.fullmatch(variable.field) or variable.value is None:
+        return False
+    if variable.field == "probabilities" or isinstance(variable.value, dict):
+        return True
+    if variable.kind != "vector":
+        return isinstance(variable.value, list) and len(variable.shape) == 1
+    return bool(variable.numbers.size > 1 or 0 < variable.numbers[0].real < 1)
+
+
+def _looks_like_probabilities(variable: Variable, m: int) -> bool:
+    if variable.kind != "vector":
+        return False
+    p = variable.numbers.real
+    if not ((p >= 0) & (p < 1)).all():
+        return False
+    if p.size == 1:
+        return bool(_ONE_PROBABILITY.fullmatch(variable.field))
+    return bool(p.size == m and abs(p.sum() - 1) < 0.02)
+
+
+def _by_name(source: Variable, found: list[Found]) -> list[Any]:
+    names = [str(matrix.name) for matrix in found]
+    if sorted(source.value) != sorted(names):
+        raise InputError(
+            f"{source.name!r} gives probabilities for {sorted(source.value)}, but the matrices are "
+            f"{names if found[0].name else 'not named'}. Correct the file, or pass {option('probabilities')}."
+        )
+    return [np.ravel(np.array(source.value[name], dtype=object))[0] for name in names]

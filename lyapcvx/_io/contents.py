@@ -1,0 +1,122 @@
+"""What every reader returns, and the checks that readers share."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lyapcvx._core import limits
+from lyapcvx._core.arrays import Matrix
+from lyapcvx._core.errors import InputError, LimitError
+from lyapcvx._core.labels import Labelled
+from lyapcvx._io.arguments import option
+
+MAX_DEPTH = 32  # of cells and structs inside one another
+
+
+@dataclass
+class Found:
+    """One matrix of a file, not yet checked."""
+
+    table: Labelled
+    place: str = ""  # where a message finds it: "variable 'A'", "line 7"
+    name: str | None = None
+    maybe_title: bool = False  # its column names could be the words of a title
+
+
+@dataclass
+class Contents:
+    """The matrices of one file, and what the file says about them."""
+
+    matrices: list[Found]
+    probabilities: Any = None
+    details: dict[str, Any] = field(default_factory=dict)  # keyword arguments of Family
+    rounded: bool = False
+    has_variables: bool = False
+
+
+@dataclass(frozen=True)
+class Unread:
+    """A variable whose value was not read."""
+
+    description: str
+    may_hold_matrices: bool = False
+
+
+class Budget:
+    """Adds up the sizes that a file declares, so that it is refused before anything is allocated."""
+
+    def __init__(self) -> None:
+        self.entries = self.items = 0
+
+    def array(self, name: str, shape: Sequence[int], entries: int | None = None) -> None:
+        """Count an array; `entries` is the number stored, if that is not the product of the shape."""
+        if min(shape, default=0) < 0 or (entries or 0) < 0:
+            raise InputError(f"{name} declares a negative size; the file is damaged.")
+        entries = math.prod(shape) if entries is None else entries
+        if len(shape) == 2 and shape[0] == shape[1]:
+            limits.check_family_size(1, shape[0], entries, what=name)
+        self.entries += entries
+        if self.entries > limits.MAX_ENTRIES:
+            raise LimitError(
+                f"with {name} ({shape_text(shape)}) the file declares {self.entries:,} entries (about "
+                f"{limits.size_text(8 * self.entries)}); the limit is {limits.MAX_ENTRIES:,}. Use sparse "
+                f"matrices, or read only some variables with {option('variable')}."
+            )
+
+    def container(self, name: str, length: int, fields: int = 1) -> None:
+        """Count the elements of a cell array or a struct."""
+        self.items += length * fields
+        if length > limits.MAX_MATRICES or self.items > 10 * limits.MAX_MATRICES:
+            raise LimitError(
+                f"{name} declares {max(length, self.items):,} elements; the limit is "
+                f"{limits.MAX_MATRICES:,} matrices. Merge duplicates, adding their probabilities, or read "
+                f"other variables with {option('variable')}."
+            )
+
+
+def check_bytes(n_bytes: int, what: str, most: int = limits.MAX_FILE_BYTES) -> None:
+    if n_bytes > most:
+        raise LimitError(
+            f"{what} takes {limits.size_text(n_bytes)}; the limit is {limits.size_text(most)}. "
+            "Save only the family, with sparse matrices if most entries are zero."
+        )
+
+
+def check_depth(depth: int, name: str) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{name} is nested more than {MAX_DEPTH} levels deep.")
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
+
+
+def natural(name: object) -> list[Any]:
+    """A sort key that puts A2 before A10."""
+    parts = re.split(r"(\d+)", str(name))
+    return [[int(part) if i % 2 else part.casefold() for i, part in enumerate(parts)], str(name)]
+
+
+def sparse_matrix(name: str, shape: Sequence[int], rows: Any, columns: Any, values: Any) -> Matrix:
+    """A sparse matrix from positions that count from 0, which a damaged file may put anywhere."""
+    Budget().array(name, shape, len(values))
+    indices = np.asarray(rows), np.asarray(columns)
+    for index, size in zip(indices, shape, strict=True):
+        if index.ndim != 1 or index.shape != np.shape(values):
+            raise InputError(f"{name} has different numbers of rows, columns and values.")
+        if index.size and (index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= size):
+            raise InputError(f"{name} has an entry at no position of a {shape_text(shape)} matrix.")
+    return sp.coo_array((values, tuple(index.astype(np.int64) for index in indices)), shape=tuple(shape))
+
+
+def check_compressed(A: Matrix) -> Matrix:
+    """Validate the index arrays of a CSR, CSC or BSR matrix, which scipy's compiled code trusts."""
+    A.check_format(full_check=True)
+    if (np.diff(A.indptr) < 0).any():
+        raise ValueError("the index of a sparse matrix is out of order")
+    return A

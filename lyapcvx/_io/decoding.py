@@ -1,0 +1,48 @@
+"""From the bytes of a text file to text with one kind of line ending."""
+
+import codecs
+
+from lyapcvx._core.errors import InputError
+from lyapcvx._io.arguments import option
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, or that the zero bytes of UTF-16 give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2], data[1:400:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if high.count(0) > len(high) / 4 and low.count(0) <= len(low) / 50:
+            return encoding
+    return None
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    """Text that is not Unicode is read as Windows-1252. Digits are alike in every code page; names differ."""
+    encoding = encoding or marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"the text is not valid {encoding} ({error}). Name its encoding with {option('encoding')}."
+            ) from None
+        text = data.decode("cp1252", errors="backslashreplace")
+    text = text.rstrip("\x1a\x00")  # DOS's end-of-file mark, and padding
+    if "\x00" in text:
+        raise InputError(
+            "this is neither text nor a format that load reads (JSON, .npy, .npz, .mat, Matrix Market). "
+            f"If it is text, name its encoding with {option('encoding')}."
+        )
+    for ending in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\x0c"):
+        text = text.replace(ending, "\n")
+    return text.replace("\ufeff", "").replace("\u200b", "")

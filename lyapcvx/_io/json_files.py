@@ -1,0 +1,97 @@
+"""JSON: a list of matrices, an object of named ones, a saved family or a saved proof."""
+
+import json
+import re
+from collections import Counter
+from functools import partial
+from typing import Any
+
+from lyapcvx._core import entries, limits
+from lyapcvx._core.errors import InputError, LimitError
+from lyapcvx._core.labels import Labelled
+from lyapcvx._core.saving import FAMILY_FORMAT
+from lyapcvx._io import saved
+from lyapcvx._io.arguments import Options
+from lyapcvx._io.choosing import choose
+from lyapcvx._io.contents import Contents, sparse_matrix
+from lyapcvx._io.variables import PYTHON, by_field, split
+
+PROOF_FORMAT = "lyapcvx-proof"
+PROOF_VERSION = 1
+_SPACE = re.compile(r"\s*")
+
+
+def read(text: str, options: Options) -> Contents:
+    if (values := text.count(",")) > 3 * limits.MAX_ENTRIES:
+        raise LimitError(
+            f"the file lists {values:,} values; the limit is {limits.MAX_ENTRIES:,} entries. "
+            "If most are zero, use sparse matrices."
+        )
+    # Our own files print doubles. In others 0.1 means one tenth, so it stays text until it is rounded.
+    ours = re.search(f'"format"\\s*:\\s*"({FAMILY_FORMAT}|{PROOF_FORMAT})"', text)
+    roundings: list[bool] = []  # whether each sparse matrix had a value rounded
+    decoder = json.JSONDecoder(
+        parse_float=float if ours else str, object_pairs_hook=partial(_object, roundings)
+    )
+    contents = _contents(_parsed(text, decoder), options)
+    contents.rounded |= any(roundings)
+    return contents
+
+
+def _contents(document: Any, options: Options) -> Contents:
+    if isinstance(document, dict):
+        if document.get("format") == PROOF_FORMAT:
+            saved.check_version(document, PROOF_VERSION)
+            return saved.from_document(document.get("family"))
+        if document.get("format") == FAMILY_FORMAT:
+            return saved.from_document(document)
+        return choose(document, options, PYTHON)
+    if isinstance(fields := by_field(document), dict):
+        return choose(fields, options, PYTHON)
+    return Contents(split(document, "", options, PYTHON))
+
+
+def _parsed(text: str, decoder: json.JSONDecoder) -> Any:
+    """The value in the text. Several values, as in JSON Lines, make a list."""
+    values: list[Any] = []
+    position = 0
+    try:
+        while not values or position < len(text):
+            value, position = decoder.raw_decode(text, _skip_space(text, position))
+            values.append(value)
+            position = _skip_space(text, position)
+    except json.JSONDecodeError as error:
+        cause = "it ends too early" if error.pos >= len(text.rstrip()) else error.msg.removesuffix(" at")
+        raise InputError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON: {cause}. JSON has no comments or "
+            'trailing commas, and names and fractions need double quotes: "1/3".'
+        ) from None
+    except RecursionError:
+        raise InputError("the lists are nested too deeply to be matrices.") from None
+    return values[0] if len(values) == 1 else values
+
+
+def _skip_space(text: str, position: int) -> int:
+    match = _SPACE.match(text, position)
+    return match.end() if match else position
+
+
+def _object(roundings: list[bool], pairs: list[tuple[str, Any]]) -> Any:
+    """A dict, or the matrix that it spells: a sparse one of ours, or a DataFrame in the "split" layout."""
+    named = dict(pairs)
+    if len(named) < len(pairs):
+        [(twice, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"the key {twice!r} appears twice in one object; rename or remove one.")
+    if named.keys() == {"size", "rows", "columns", "values"}:
+        d, name = named["size"], "a sparse matrix"
+        if type(d) is not int or not isinstance(named["values"], list):
+            raise InputError(f'{name} needs an integer "size" and a list of "values".')
+        values, rounded = entries.to_doubles(named["values"], f'the "values" of {name}')
+        roundings.append(rounded)
+        return sparse_matrix(name, (d, d), named["rows"], named["columns"], values)
+    if named.keys() == {"index", "columns", "data"}:
+        rows, columns = (tuple(map(str, named[axis])) for axis in ("index", "columns"))
+        if entries.declared_shape(named["data"]) != (len(rows), len(columns)):
+            raise InputError('the "index" and "columns" of a table do not match the size of its "data".')
+        return Labelled(named["data"], rows, columns)
+    return named

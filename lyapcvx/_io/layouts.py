@@ -1,0 +1,141 @@
+"""Deciding which cells of a block of rows are names and which are entries.
+
+Every reading is tried: with and without a header, and with no, one or two columns of names. A reading stands
+only if it leaves square matrices and its names look like names. The block is read if exactly one stands.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from lyapcvx._core.display import count
+from lyapcvx._core.labels import Names, first_number, order_of
+from lyapcvx._io.arguments import Options
+from lyapcvx._io.cells import is_entry
+from lyapcvx._io.rows import Row
+
+_BLANK_CORNER = re.compile(r"|Unnamed: 0|\.\.\.1")  # as pandas and R rename an empty one
+_NAMED_CORNER = re.compile(r"x|id|no\.?|index|rows?|row.?names?|names?|stage|state|class|age", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    d: int
+    lead: int  # columns of names on the left
+    header: Row | None
+    blocks: list[list[Row]]  # the rows of each matrix
+    headers: list[Names | None]  # the column names of each matrix
+    has_row_names: bool = False  # in the last of the leading columns
+    has_matrix_names: bool = False  # in the first
+    certain: bool = True  # False if it rests only on a column that happens to count the rows
+
+    def __str__(self) -> str:
+        size = f"{self.d}×{self.d}"
+        names = ["a header"] * (self.header is not None) + ["a column of names"] * (self.lead > 0)
+        matrices = count(len(self.blocks), f"{size} matrix", f"{size} matrices")
+        return f"{matrices} with {' and '.join(names)}" if names else matrices
+
+
+def layouts(above: Row | None, rows: list[Row], options: Options) -> list[Layout]:
+    """The readings of rows of data that stand. `above` is the line of text that may be their header."""
+    width = len(rows[-1].cells)
+    leads = {None: (0, 1, 2), True: (1, 2), False: (0,)}[options.row_names]
+    return [
+        layout
+        for lead in leads
+        if width > lead
+        for layout in _with_headers(above, rows, lead, width - lead, options)
+        if _entries_fit(layout, options) and _names_fit(layout, options) and _header_fits(layout, options)
+    ]
+
+
+def _with_headers(
+    above: Row | None, rows: list[Row], lead: int, d: int, options: Options
+) -> Iterator[Layout]:
+    """The ways to cut the rows into matrices: under the text above, or under a first row of numbers."""
+
+    def names(row: Row) -> Names | None:
+        return tuple(row.cells[-d:]) if d <= len(row.cells) <= d + lead and all(row.cells[-d:]) else None
+
+    def cut(body: list[Row], step: int) -> list[list[Row]]:
+        return [body[i : i + d] for i in range(0, len(body), step)]
+
+    columns = names(above) if above and options.header is not False else None
+    over_names = above and len(above.cells) == d and _BLANK_CORNER.fullmatch(above.cells[0])
+    if (
+        len(rows) % d == 0
+        and (columns or not options.header)
+        and not (over_names and options.row_names is None)
+    ):
+        blocks = cut(rows, d)
+        yield Layout(d, lead, above if columns else None, blocks, [columns] * len(blocks))
+    first = names(rows[0])
+    if options.header is False or not first or len(rows) == 1:
+        return
+    if (len(rows) - 1) % d == 0:
+        blocks = cut(rows[1:], d)
+        yield Layout(d, lead, rows[0], blocks, [first] * len(blocks))
+    repeats = [names(row) for row in rows[:: d + 1]]
+    if len(repeats) > 1 and len(rows) % (d + 1) == 0 and all(r and order_of(first, r) for r in repeats):
+        yield Layout(d, lead, rows[0], cut(rows[1:], d + 1), repeats)
+
+
+def _entries_fit(layout: Layout, options: Options) -> bool:
+    """A single column of numbers is more often a vector than a stack of 1×1 matrices."""
+    if layout.d == 1 and len(layout.blocks) > 1 and options.matrix_axis != 0:
+        return False
+    width = layout.lead + layout.d
+    rows = [row for block in layout.blocks for row in block]
+    return all(len(row.cells) == width and all(map(is_entry, row.cells[layout.lead : 2])) for row in rows)
+
+
+def _names_fit(layout: Layout, options: Options) -> bool:
+    """Whether the leading columns look like names, noting on the layout what they name."""
+    if layout.lead == 0:
+        return True
+    header, d = layout.header, layout.d
+    corner = header.cells[0] if header and len(header.cells) > d else None
+    blank = corner is not None and _BLANK_CORNER.fullmatch(corner) is not None
+    keys = [{row.cells[0] for row in block} for block in layout.blocks]
+    layout.has_matrix_names = (
+        d > 1
+        and all(len(key) == 1 and "" not in key for key in keys)
+        and len(set.union(*keys)) == len(keys)
+        and (not any(map(is_entry, set.union(*keys))) or (header is not None and len(keys) > 1))
+    )
+    if layout.lead == 2 and not layout.has_matrix_names:
+        return False
+    if layout.lead == 1 and layout.has_matrix_names:
+        return True
+    names = [tuple(row.cells[layout.lead - 1] for row in block) for block in layout.blocks]
+    flat = [name for block in names for name in block]
+    running = len(names) > 1 and first_number(flat) is not None  # one count down all the matrices
+    layout.has_row_names = not running
+    if (options.row_names and layout.lead == 1) or not any(map(is_entry, flat)):
+        return True
+    if not running and not all(len(set(block)) == d and set(block) == set(names[0]) for block in names):
+        return False
+    columns = layout.headers[0]
+    if "" in flat or (d == 1 and not blank):
+        return False
+    if not all(map(is_entry, flat)) or (columns and order_of(names[0], columns)):
+        return True
+    if first_number(names[0]) is None:
+        return blank and header is not None and not header.is_data
+    layout.certain = header is not None and (corner is None or blank or bool(_NAMED_CORNER.fullmatch(corner)))
+    return True
+
+
+def _header_fits(layout: Layout, options: Options) -> bool:
+    """A first row of numbers is a header only as pandas and R write one, or if it repeats the row names."""
+    header, columns = layout.header, layout.headers[0]
+    if header is None or not header.is_data or columns is None or options.header:
+        return True
+    if layout.lead == 0:
+        return layout.d > 1 and first_number(columns) == 0
+    corner = header.cells[: -layout.d]
+    if any(cell and is_entry(cell) for cell in corner):
+        return False
+    names = [row.cells[layout.lead - 1] for row in layout.blocks[0]]
+    over_text = not any(corner) and not any(map(is_entry, names))
+    return over_text or first_number(columns) is not None or order_of(names, columns) is not None

@@ -1,0 +1,97 @@
+"""NumPy's .npy and .npz, and the .npz of scipy.sparse.save_npz. Every header is checked first."""
+
+import io
+import math
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib import format as npy
+
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.labels import Labelled
+from lyapcvx._io import saved
+from lyapcvx._io.arguments import Options
+from lyapcvx._io.choosing import SKIPPED, wanted
+from lyapcvx._io.contents import Budget, Contents, Found, Unread, check_bytes, check_compressed
+from lyapcvx._io.variables import PYTHON, split
+
+_PICKLED = Unread(
+    "an array of Python objects, which is never unpickled; save numeric arrays with numpy.savez",
+    may_hold_matrices=True,
+)
+
+
+def read_npy(data: bytes, options: Options) -> Contents:
+    stream = io.BytesIO(data)
+    shape, dtype = _header(stream)
+    if not dtype.hasobject:
+        _check(Budget(), "the array", shape, dtype, len(data) - stream.tell())
+    return Contents(split(_PICKLED if dtype.hasobject else _array(stream), "", options, PYTHON))
+
+
+def read_npz(data: bytes, options: Options) -> Contents:
+    named: dict[str, Any] = {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if archive.infolist() and not members:
+            raise InputError(
+                "this zip archive holds no NumPy arrays. If it is a workbook, save each sheet as CSV; "
+                "otherwise unpack it."
+            )
+        budget, pending = Budget(), []
+        for member in members:
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as stream:
+                shape, dtype = _header(stream)
+                if dtype.hasobject:
+                    named[name] = _PICKLED
+                    continue
+                named[name] = SKIPPED
+                if wanted(name, math.prod(shape), options):
+                    _check(budget, f"variable {name!r}", shape, dtype, member.file_size - stream.tell())
+                    pending.append((name, member))
+        check_bytes(sum(member.file_size for _, member in pending), "the unpacked file", most=2**31 + 2**20)
+        for name, member in pending:
+            with archive.open(member) as stream:
+                named[name] = _array(stream)
+                stream.read(1)  # reaching the end makes zipfile compare the checksum
+    if {"format", "shape", "data"} <= named.keys() and isinstance(named["format"], str):
+        return Contents([Found(Labelled(_sparse(data, named["shape"].tolist())))])
+    return saved.from_variables(named, options, PYTHON)
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    if npy.read_magic(stream) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(stream)
+    else:  # numpy would read a header of any declared length, up to 4 GB, before it objects
+        length = stream.read(4)
+        header = stream.read(min(int.from_bytes(length, "little"), 2**16))
+        shape, _, dtype = npy.read_array_header_2_0(io.BytesIO(length + header))
+    return shape, dtype
+
+
+def _check(budget: Budget, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], available: int) -> None:
+    budget.array(name, shape)
+    if dtype.kind in "SU":
+        budget.container(name, max(shape, default=0))
+    needed = math.prod(shape) * dtype.itemsize
+    if needed > available:
+        raise InputError(f"{name} needs {needed:,} bytes and has {available:,}; the file is cut short.")
+
+
+def _array(stream: IO[bytes]) -> Any:
+    stream.seek(0)
+    array = npy.read_array(stream, allow_pickle=False)
+    if array.dtype.kind in "SU":
+        return array.astype(str).tolist()
+    if array.dtype.kind not in "biufc":
+        return Unread(f"of type {array.dtype}, not numbers", may_hold_matrices=array.dtype.kind == "V")
+    return array
+
+
+def _sparse(data: bytes, shape: list[int]) -> Any:
+    Budget().array("the sparse matrix", shape, 0)
+    A = sp.load_npz(io.BytesIO(data))
+    return check_compressed(A) if hasattr(A, "indptr") else A

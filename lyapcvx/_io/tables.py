@@ -1,0 +1,210 @@
+"""CSV, TSV and plain text: one matrix, or several that are stacked or set apart by blank lines or titles."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import numpy as np
+
+from lyapcvx._core import limits
+from lyapcvx._core.display import count
+from lyapcvx._core.entries import brief
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.labels import Labelled
+from lyapcvx._io.arguments import Options, option
+from lyapcvx._io.cells import decimal_mark, is_entry, is_number, read_cells
+from lyapcvx._io.contents import Contents, Found
+from lyapcvx._io.layouts import Layout, layouts
+from lyapcvx._io.rows import Row, split_rows
+
+_PROBABILITIES = re.compile(r"(probabilit(?:y|ies)|probs?|weights?|p)(?:\s*[=:]\s*|\s+|$)", re.IGNORECASE)
+_TITLE = re.compile(r"(matrix|table|year) .*|.*[:=]", re.IGNORECASE)
+_LIST_OF_ENTRIES = re.compile(r"(\S+ )?(i|row|from|to|var1) (j|col|column|from|to|var2) \S+", re.IGNORECASE)
+
+
+@dataclass
+class _Block:
+    """Consecutive rows of data, with the lines of text before them."""
+
+    text: list[Row] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+
+def read(text: str, options: Options) -> Contents:
+    rows, delimiter = split_rows(text, options)
+    rows, listed = _without_probabilities(rows)
+    tables = _laid_out(_blocks(rows), options)
+    limits.check_family_size(sum(len(layout.blocks) for layout, _ in tables), tables[0][0].d)
+    body = [
+        (r.line, r.cells[layout.lead :]) for layout, _ in tables for block in layout.blocks for r in block
+    ]
+    decimal = options.decimal or decimal_mark(body + listed, delimiter)
+    contents = Contents([])
+    for layout, title in tables:
+        for block, columns in zip(layout.blocks, layout.headers, strict=True):
+            values, rounded = _numbers(block, layout.lead, decimal)
+            names = tuple(row.cells[layout.lead - 1] for row in block) if layout.has_row_names else None
+            name = (
+                block[0].cells[0] if layout.has_matrix_names else title if len(layout.blocks) == 1 else None
+            )
+            maybe_title = delimiter == " " and layout.lead == 0
+            contents.matrices.append(
+                Found(Labelled(values, names, columns), f"line {block[0].line}", name, maybe_title)
+            )
+            contents.rounded |= rounded
+    if len(contents.matrices) == 1:
+        contents.matrices[0].place, contents.matrices[0].name = "", None
+    if listed:
+        parts = [_numbers([Row(line, cells, after_gap=False)], 0, decimal)[0] for line, cells in listed]
+        contents.probabilities = np.concatenate(parts, axis=None)
+    return contents
+
+
+def _numbers(rows: list[Row], lead: int, decimal: str) -> tuple[np.ndarray, bool]:
+    d = len(rows[0].cells) - lead
+    cells = [cell for row in rows for cell in row.cells[lead:]]
+    values, rounded = read_cells(
+        cells, decimal, lambda i: f"line {rows[i // d].line}, column {lead + i % d + 1}"
+    )
+    return values.reshape(-1, d), rounded
+
+
+def _without_probabilities(rows: list[Row]) -> tuple[list[Row], list[tuple[int, list[str]]]]:
+    """Take out lines such as "probabilities: 0.3 0.7". In a table, "p" and "weight" may name a row."""
+    kept, listed = [], []
+    for row in rows:
+        match = _PROBABILITIES.match(row.cells[0])
+        if match and not (row.is_data and match[0].lower() in ("p", "weight", "weights")):
+            cells = [
+                cell for cell in (row.cells[0][match.end() :], *row.cells[1:]) if cell not in ("", "=", ":")
+            ]
+            cells = [part.rstrip(",;") for cell in cells for part in cell.split()]
+            if cells and all(map(is_number, cells)):
+                listed.append((row.line, cells))
+                continue
+        kept.append(row)
+    return kept, listed
+
+
+def _blocks(rows: list[Row]) -> list[_Block]:
+    """The blocks in order. The last has no data, only whatever text ends the file."""
+    blocks = [_Block()]
+    for row in rows:
+        if blocks[-1].rows and (row.after_gap or not row.is_data):
+            blocks.append(_Block())
+        (blocks[-1].rows if row.is_data else blocks[-1].text).append(row)
+    return [*blocks, _Block()] if blocks[-1].rows else blocks
+
+
+def _laid_out(blocks: list[_Block], options: Options) -> list[tuple[Layout, str | None]]:
+    """The layout and title of each block. Blank lines inside a matrix are passed over."""
+    if len(blocks) == 1:
+        _refuse_text(blocks[0].text, None)
+        raise InputError(
+            f"there are no rows of numbers. Check {option('delimiter')} and {option('encoding')}."
+        )
+    tables: list[tuple[Layout, str | None]] = []
+    header = None  # a header holds until the next one
+    i = 0
+    while i < len(blocks) - 1:
+        first, rows = blocks[i], list(blocks[i].rows)
+        own = [row for row in first.text[-1:] if not _TITLE.fullmatch(" ".join(row.cells)) or options.header]
+        width, following = len(rows[-1].cells), blocks[i + 1].text
+        above = own[0] if own and (header is None or len(own[0].cells) >= len(header.cells)) else header
+        i += 1
+        found = layouts(above, rows, options)
+        while not found and len(rows) <= width and blocks[i].rows and not blocks[i].text:
+            rows += blocks[i].rows
+            width, i = len(rows[-1].cells), i + 1
+            found = layouts(above, rows, options)
+        if len(found) > 1:
+            settles = "row_names" if found[0].lead != found[1].lead else "header"
+            raise InputError(
+                f"{_lines(rows)} can be read as {found[0]}, or as {found[1]}. "
+                f"Pass {option(settles, False)} or {option(settles, True)}."
+            )
+        if not found or not found[0].certain:
+            _explain(first.text[-1:], first.rows, following[:1], options)
+        [layout] = found
+        if layout.header is not None and not layout.header.is_data:
+            header = layout.header
+            _refuse_header(header, layout)
+        titles = [row for row in first.text if row is not layout.header]
+        _refuse_text(titles, width)
+        tables.append((layout, " ".join(filter(None, titles[-1].cells)).rstrip(" :=") if titles else None))
+    _refuse_text(blocks[-1].text, width)
+    return tables
+
+
+def _lines(rows: list[Row]) -> str:
+    return f"lines {rows[0].line}–{rows[-1].line}" if len(rows) > 1 else f"line {rows[0].line}"
+
+
+def _not_a_number(row: Row, start: int) -> InputError:
+    column = next(j for j in range(start, len(row.cells)) if not is_entry(row.cells[j]))
+    return InputError(
+        f"line {row.line}, column {column + 1}: {brief(row.cells[column])} is not a number. "
+        "If the line is a title, start it with #."
+    )
+
+
+def _refuse_text(text: list[Row], width: int | None) -> None:
+    """Text is skipped, but not a line that is as wide as the data and looks like a faulty row of it."""
+    for row in text:
+        if len(row.cells) > 1 and width in (None, len(row.cells)) and not all(map(is_entry, row.cells[1:])):
+            numbers = [is_number(cell) for cell in row.cells]
+            if numbers[0] or sum(numbers) > (len(numbers) - 1) / 2 > 0.5 or _all_have_digits(row.cells[1:]):
+                raise _not_a_number(row, 1)
+
+
+def _all_have_digits(cells: list[str]) -> bool:
+    """Whether every cell is an attempt at a number, such as 0.5* or (1)."""
+    return all(re.fullmatch(r"\W{0,2}\d*[.,]?\d+\W{0,2}", cell) for cell in cells)
+
+
+def _refuse_header(header: Row, layout: Layout) -> None:
+    if _LIST_OF_ENTRIES.fullmatch(" ".join(header.cells).strip()) and header.cells[-1] != "k":
+        raise InputError(
+            f"line {header.line} heads a list of entries by row and column, not a matrix. Reshape it into "
+            "square tables, or save it in Matrix Market format."
+        )
+    if any(is_number(cell) and not cell.isdecimal() for cell in header.cells[layout.lead :]):
+        _refuse_text([header], None)
+
+
+def _explain(before: list[Row], rows: list[Row], after: list[Row], options: Options) -> NoReturn:
+    """Say why no reading of these rows stands, naming the likeliest fault."""
+    widths = Counter(len(row.cells) for row in rows)
+    width = max(widths, key=lambda w: (widths[w], w))
+    beside = [row for row in after if not row.after_gap] + ([] if rows[0].after_gap else before)
+    _refuse_text(beside, width)
+    short = [row for row in beside if len(row.cells) > 1 and all(map(is_entry, row.cells[1:]))]
+    for row in rows + ([] if is_entry(rows[0].cells[0]) else short):
+        if len(row.cells) != width and not (
+            row is rows[0] and len(rows) == width and len(widths) == 2 < width
+        ):
+            model = next(other for other in rows if len(other.cells) == width)
+            raise InputError(
+                f"line {row.line} has {count(len(row.cells), 'cell')} but line {model.line} has {width}. "
+                f"Every row needs all its entries; if it has them, check {option('delimiter')}."
+            )
+    if len(rows[0].cells) != width:
+        raise InputError(
+            f"line {rows[0].line} has {count(len(rows[0].cells), 'cell')} but line {rows[1].line} has "
+            f"{width}. If it is a header, pass {option('header', True)}."
+        )
+    for column in range(min(width, 2)):
+        odd = [row for row in rows if not is_entry(row.cells[column])]
+        if odd and (len(odd) <= len(rows) / 2 or options.row_names is False):
+            raise _not_a_number(odd[0], column)
+    lead = int(not all(is_entry(row.cells[0]) for row in rows) or bool(options.row_names))
+    size = f"{count(len(rows), 'row')} of {count(width - lead, 'number')}"
+    if width - lead == 1:
+        advice = f"If they are 1×1 matrices, pass {option('matrix_axis', 'first')}."
+    else:
+        advice = (
+            f"If the first row holds names, pass {option('header', True)}; if the first column does, "
+            f"{option('row_names', True)}. Remove any totals."
+        )
+    raise InputError(f"{_lines(rows)}: {size} make neither a square matrix nor a stack of them. {advice}")

@@ -1,0 +1,161 @@
+"""The variables of MATLAB, Octave, .npz and JSON files, and the matrices that each one holds.
+
+Readers hand over plain Python data: an array, a sparse matrix or nested lists for numbers, a list for a cell
+array, a dict for a struct (with a list per field for a struct array), a str for text, or `Unread`.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core import entries, limits
+from lyapcvx._core.arrays import dense
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.labels import Labelled, labelled
+from lyapcvx._io.arguments import Options, option
+from lyapcvx._io.contents import Found, Unread, natural, shape_text
+
+PROBABILITY_NAMES = re.compile(r"p|probs?|probability|probabilities|weights?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The habits of the program that wrote a file."""
+
+    matrix_axis: int  # of an m×m×m array
+    sorts_names: bool = False  # the order of variables in the file means nothing
+    element: str = "[#]"  # how it writes an element of a list, and a slice of an array
+    brackets: str = "[]"
+    first_index: int = 0
+
+
+PYTHON = Dialect(matrix_axis=0)
+MATLAB = Dialect(matrix_axis=2, sorts_names=True, element="{#}", brackets="()", first_index=1)
+
+
+@dataclass
+class Variable:
+    name: str  # a field of a struct is "struct.field"
+    scope: str  # "struct.", or "" at the top
+    value: Any
+
+    @property
+    def field(self) -> str:
+        return self.name.removeprefix(self.scope)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return shape_of(self.value)
+
+    @cached_property
+    def kind(self) -> str:
+        """One of "collection", "matrix", "vector" (scalars too), "doubtful" and "other"."""
+        if isinstance(self.value, Unread):
+            return "doubtful" if self.value.may_hold_matrices else "other"
+        if isinstance(self.value, dict) or self.value is None or 0 in self.shape:
+            return "other"
+        if sum(n > 1 for n in self.shape) <= 1:
+            return "other" if self.numbers is None else "vector"
+        if len(self.shape) == 2:
+            return "matrix" if self.shape[0] == self.shape[1] else "doubtful"
+        return "collection"
+
+    @cached_property
+    def numbers(self) -> Any:
+        """The entries in one row, or None if some are not numbers."""
+        if isinstance(self.value, np.ndarray):
+            return self.value.ravel()
+        items = self.value if isinstance(self.value, list) else [self.value]
+        try:
+            return entries.to_doubles([dense(item) for item in items], self.name)[0].ravel()
+        except InputError:
+            return None
+
+    def __str__(self) -> str:
+        if isinstance(self.value, Unread):
+            return f"{self.name!r} ({self.value.description})"
+        if self.kind == "collection" and isinstance(self.value, list):
+            return f"{self.name!r} ({self.shape[0]} of {shape_text(self.shape[1:])})"
+        return repr(self.name) + (f" ({shape_text(self.shape)})" if self.shape else "")
+
+
+def split(value: Any, name: str, options: Options, dialect: Dialect) -> list[Found]:
+    """The matrices in one variable. `name` is empty for a file that is a single array."""
+    shape, place = shape_of(value), f"variable {name!r}" if name else "the array"
+    if isinstance(value, Unread):
+        raise InputError(f"{place} cannot be used: it is {value.description}.")
+    if isinstance(value, list) and len(shape) == 3 and options.matrix_axis == 2 and type(value[0]) is list:
+        value = np.array(value, dtype=object)
+    if isinstance(value, list) and len(shape) >= 3:
+        if shape[0] == shape[1] != shape[2] and type(value[0]) is list:
+            raise InputError(
+                f"{place} holds {shape[0]} matrices of size {shape_text(shape[1:])}, which are not square. "
+                f"If its last index numbers the matrices, pass {option('matrix_axis', 'last')}."
+            )
+        index = dialect.element
+    elif isinstance(value, np.ndarray) and value.ndim == 3:
+        axis = _matrix_axis(shape, place, options, dialect)
+        value, index = np.moveaxis(value, axis, 0), ("#,:,:" if axis == 0 else ":,:,#").join(dialect.brackets)
+    elif len(shape) == 2 and shape[0] == shape[1]:
+        return [Found(labelled(value), place if name else "")]
+    elif not shape and name and not isinstance(value, dict):
+        return [Found(Labelled([[value]]), place)]
+    elif 0 in shape:
+        raise InputError(f"{place} is empty: a family needs at least one matrix.")
+    else:
+        raise InputError(
+            f"{place} has shape {shape_text(shape) or '()'}: neither a square matrix nor a list of them."
+        )
+    if len(value) == 0:
+        raise InputError(f"{place} is empty: a family needs at least one matrix.")
+    limits.check_family_size(len(value), 1, 0, what=place)
+    found = []
+    for i, item in enumerate(value, dialect.first_index):
+        where = f"matrix {name}{index.replace('#', str(i))}" if name else f"matrix {i}"
+        if isinstance(item, Unread | dict | str):
+            raise InputError(f"{where} is not numeric; every element of {place} must be a matrix.")
+        found.append(Found(labelled(item), where))
+    return found
+
+
+def _matrix_axis(shape: tuple[int, ...], place: str, options: Options, dialect: Dialect) -> int:
+    fitting = [axis for axis, (a, b) in ((0, shape[1:]), (2, shape[:2])) if a == b]
+    if not fitting or options.matrix_axis not in (None, *fitting):
+        asked = f" along the index that {option('matrix_axis')} names" if fitting else ""
+        raise InputError(f"{place} has shape {shape_text(shape)}, so its matrices{asked} are not square.")
+    if options.matrix_axis is not None:
+        return options.matrix_axis
+    return dialect.matrix_axis if len(fitting) == 2 else fitting[0]
+
+
+def shape_of(value: Any) -> tuple[int, ...]:
+    """A list has the shape of its first element, or of the first matrix if it holds any."""
+    if isinstance(value, Labelled):
+        return shape_of(value.values)
+    if isinstance(value, list) and value:
+        inner = next((item for item in value if hasattr(item, "shape") and item.shape != (1, 1)), value[0])
+        return len(value), *shape_of(inner)
+    return (0,) if isinstance(value, list) else tuple(getattr(value, "shape", ()))
+
+
+def by_field(value: Any) -> Any:
+    """A list of records as one list per field; anything else as it is."""
+    if not (isinstance(value, list) and value and all(isinstance(item, dict) for item in value)):
+        return value
+    keys = dict.fromkeys(key for item in value for key in item)
+    return {key: [item.get(key) for item in value] for key in keys}
+
+
+def flattened(named: dict[str, Any], scope: str, dialect: Dialect) -> Iterator[Variable]:
+    for field in sorted(named, key=natural) if dialect.sorts_names else named:
+        value = by_field(named[field])
+        by_name = isinstance(value, dict) and all(math.prod(shape_of(v)) == 1 for v in value.values())
+        if isinstance(value, dict) and not (by_name and PROBABILITY_NAMES.fullmatch(field)):
+            yield from flattened(value, f"{scope}{field}.", dialect)
+        else:
+            yield Variable(scope + field, scope, value)
