@@ -1,0 +1,148 @@
+"""Families of matrices with exact rational entries."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+from flint import arb, arb_mat, fmpq_mat
+
+from lyapcvx._checker.balls import Ball, Rational, Row, exact
+from lyapcvx._checker.reading import Field
+from lyapcvx._core import limits
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """The nonzero entries of a square matrix. Iterating gives each as (row, column, value)."""
+
+    size: int
+    rows: list[int]
+    columns: list[int]
+    values: list[Rational]
+
+    @classmethod
+    def of(cls, table: Sequence[Sequence[Any]], convert: Callable[[Any], Rational] = lambda x: x) -> "Matrix":
+        A, coordinates = cls(len(table), [], [], []), list(range(len(table)))
+        for i, row in enumerate(table):
+            A.columns.extend(compress(coordinates, row))
+            A.values.extend(map(convert, filter(None, row)))
+            A.rows.extend([i] * (len(A.values) - len(A.rows)))
+        return A
+
+    def __iter__(self) -> Iterator[tuple[int, int, Rational]]:
+        return zip(self.rows, self.columns, self.values, strict=True)
+
+    def _dense(self, kind: Any) -> Any:
+        Field(None, "a block").limit(self.size**2, limits.MAX_PRODUCT_VALUES, "the entries of a dense matrix")
+        M = kind(self.size, self.size)
+        for i, j, x in self:
+            M[i, j] = x
+        return M
+
+    def rationals(self) -> fmpq_mat:
+        return self._dense(fmpq_mat)
+
+    def balls(self) -> arb_mat:
+        return self._dense(arb_mat)
+
+    def multiplier(self) -> Callable[[list[Row]], list[Row]]:
+        """The map that takes each of a list of rows r to r·A."""
+        d = self.size
+        if len(self.values) > d + d * d / 40 and d * d <= limits.MAX_PRODUCT_VALUES:
+            A = self.balls()
+            return lambda rows: (arb_mat(rows) * A).tolist()
+        entries = [(i, j, arb(x)) for i, j, x in self]
+
+        def sparse(rows: list[Row]) -> list[Row]:
+            columns, zeros = list(zip(*rows, strict=True)), [arb(0)] * len(rows)
+            product = [zeros] * d
+            for i, j, x in entries:
+                term = map(x.__mul__, columns[i])
+                product[j] = list(term if product[j] is zeros else map(arb.__add__, product[j], term))
+            return list(map(list, zip(*product, strict=True)))
+
+        return sparse
+
+
+@dataclass(frozen=True)
+class Family:
+    """Matrices, with positive probabilities that sum to exactly 1."""
+
+    matrices: list[Matrix]
+    probabilities: list[Rational]
+
+    @property
+    def m(self) -> int:
+        return len(self.matrices)
+
+    @property
+    def d(self) -> int:
+        return self.matrices[0].size
+
+    @property
+    def p(self) -> list[Ball]:
+        return list(map(arb, self.probabilities))
+
+    def transposed(self) -> "Family":
+        return replace(self, matrices=[replace(A, rows=A.columns, columns=A.rows) for A in self.matrices])
+
+    def require_nonnegative(self, certificate: Field) -> None:
+        for a, A in enumerate(self.matrices):
+            certificate.require(min(A.values, default=0) >= 0, f"matrix {a} has a negative entry")
+
+    def require_dimension(self, d: int, certificate: Field) -> None:
+        certificate.require(self.d == d, f"the method needs {d}×{d} matrices, not {self.d}×{self.d}")
+
+
+def read_matrix(field: Field, d: int) -> Matrix:
+    """A list of rows, or the sparse form."""
+    if type(field.value) is not dict:
+        return Matrix.of([row.numbers(d) for row in field.each(d)], exact)
+    field.require(field["size"].integer(1) == d, f"expected the size {d}")
+    values = field["values"].numbers()
+    rows, columns = (field[key].integers(range(d), len(values)) for key in ("rows", "columns"))
+    field.require(len(set(zip(rows, columns, strict=True))) == len(values), "an entry is listed twice")
+    return Matrix(
+        d, list(compress(rows, values)), list(compress(columns, values)), [exact(x) for x in values if x]
+    )
+
+
+def read_family(field: Field) -> tuple[Family, list[float]]:
+    """The matrices of positive probability, and all the probabilities as they were saved."""
+    saved = field["matrices"].each()
+    field.require(len(saved) > 0, "there are no matrices")
+    d = saved[0]["size"].integer(1) if type(saved[0].value) is dict else len(saved[0].each())
+    field.require(d > 0, "the matrices are empty")
+    field.limit(d, limits.MAX_DIMENSION, "the dimension")
+    field.limit(len(saved), limits.MAX_MATRICES, "the number of matrices")
+    stored = sum(len(A["values"].each()) if type(A.value) is dict else d * d for A in saved)
+    field.limit(stored, limits.MAX_ENTRIES, "the number of entries")
+    matrices = [read_matrix(A, d) for A in saved]
+    weights = field["probabilities"].numbers(len(saved))
+    field.require(min(weights) >= 0, "a probability is negative")
+    field.require(abs(sum(weights) - 1) <= 1e-6, "the probabilities do not sum to 1")
+    positive = [exact(p) for p in weights if p > 0]
+    mass = sum(positive)
+    return Family(list(compress(matrices, weights)), [p / mass for p in positive]), weights
+
+
+def read_positive(field: Field, d: int) -> Row:
+    values = field.numbers(d)
+    field.require(min(values) > 0, "every entry must be positive")
+    return list(map(arb, values))
+
+
+def read_invertible(field: Field, d: int) -> Matrix:
+    M = read_matrix(field, d)
+    field.require(M.balls().det() != 0 or M.rationals().det() != 0, "the matrix is singular")
+    return M
+
+
+def read_partition(field: Field, parts: list[Field], d: int) -> tuple[list[list[int]], dict[int, int]]:
+    """Nonempty sets that hold each coordinate once, and the number of the set that holds each."""
+    sets = [part.integers(range(d)) for part in parts]
+    holder = {i: n for n, part in enumerate(sets) for i in part}
+    field.require(all(sets), "a set of coordinates is empty")
+    field.require(len(holder) == d == sum(map(len, sets)), "each coordinate must appear exactly once")
+    return sets, holder
