@@ -16,7 +16,7 @@ from lyapcvx._checker.matrices import Family
 from lyapcvx._checker.reading import Field
 
 MAX_NODES = 2**30  # a byte of memory each
-_BATCH = 2**14  # balls multiplied at once
+_BATCH = 2**12  # balls multiplied at once: few enough to stay in the cache
 _STRIDE = 256  # nodes between running counts of the crown's splits
 _BITS = bytes.maketrans(b"01", b"\0\1")
 
@@ -90,7 +90,7 @@ def read_tree(m: int, trunk: Field, crown: list[Field]) -> Tree:
 def walk(family: Family, tree: Tree, R: list[Row], bar: Any) -> Iterator[Leaves]:
     """Every leaf once. Going depth first, a batch at a time, keeps few nodes in memory."""
     height, letters = len(R), [(p, A.multiplier()) for p, A in zip(family.p, family.matrices, strict=True)]
-    batch = max(4, _BATCH // (height * family.d))
+    batch = max(_BATCH // (height * family.d), 64 // height, 1)
     bar.total = (bar.total or 0) + tree.leaves
     waiting: list[tuple[int, Ball, list[Row]]] = []  # nodes to split: first child, probability, rows
     leaves = Leaves([], [], [])
