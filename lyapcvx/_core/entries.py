@@ -144,10 +144,10 @@ def declared_shape(values: Any) -> tuple[int, ...]:
     if hasattr(values, "shape"):
         return tuple(values.shape)
     shape: list[int] = []
-    while isinstance(values, Sequence | np.ndarray) and not isinstance(values, str) and len(shape) < 4:
+    while isinstance(values, Sequence) and not isinstance(values, str) and len(shape) < 4:
         shape.append(len(values))
         values = values[0] if len(values) else None
-    return tuple(shape)
+    return (*shape, *values.shape) if isinstance(values, np.ndarray) else tuple(shape)
 
 
 def to_matrix(values: Any, name: str) -> tuple[Matrix, bool]:

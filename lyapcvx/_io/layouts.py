@@ -76,13 +76,16 @@ def _with_headers(
         blocks = cut(rows[1:], d)
         yield Layout(d, lead, rows[0], blocks, [first] * len(blocks))
     repeats = [names(row) for row in rows[:: d + 1]]
-    if len(repeats) > 1 and len(rows) % (d + 1) == 0 and all(r and order_of(first, r) for r in repeats):
+    alike = (again == first or (lead and again and order_of(first, again)) for again in repeats)
+    if len(repeats) > 1 and len(rows) % (d + 1) == 0 and all(alike):
         yield Layout(d, lead, rows[0], cut(rows[1:], d + 1), repeats)
 
 
 def _entries_fit(layout: Layout, options: Options) -> bool:
     """A single column of numbers is more often a vector than a stack of 1×1 matrices."""
     if layout.d == 1 and len(layout.blocks) > 1 and options.matrix_axis != 0:
+        return False
+    if layout.lead == 0 and not layout.blocks[0][0].cells[0]:  # the corner of a header
         return False
     width = layout.lead + layout.d
     rows = [row for block in layout.blocks for row in block]
@@ -137,5 +140,8 @@ def _header_fits(layout: Layout, options: Options) -> bool:
     if any(cell and is_entry(cell) for cell in corner):
         return False
     names = [row.cells[layout.lead - 1] for row in layout.blocks[0]]
-    over_text = not any(corner) and not any(map(is_entry, names))
-    return over_text or first_number(columns) is not None or order_of(names, columns) is not None
+    if order_of(names, columns) is not None or not (any(corner) or any(map(is_entry, names))):
+        return True
+    return first_number(columns) is not None and (
+        not any(corner) or bool(_NAMED_CORNER.fullmatch(corner[-1]))
+    )

@@ -83,7 +83,7 @@ def load(
         raise InputError("no file was given to load.")
     parts, tally = [], _Tally()
     for file in files:
-        with _blaming(file):
+        with _blaming(file), warnings.catch_warnings(action="ignore"):
             parts.append(_read(file, options))
             _convert(parts[-1], tally)
     with _blaming(files[0] if len(files) == 1 else None):
@@ -172,18 +172,16 @@ def _read(path: Path, options: Options) -> Contents:
     for signature, advice in _FOREIGN:
         if re.match(signature, data):
             raise InputError(f"the file is {advice}.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if data.startswith(b"\x93NUMPY"):
-            return numpy_files.read_npy(data, options)
-        if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return numpy_files.read_npz(data, options)
-        if data[124:128] == b"\x00\x02IM":
-            return matlab_hdf5.read(data, options)
-        if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-            return matlab.read(data, options)
-        if suffix == ".mat" and 0 in data[:4] and not marked_encoding(data):
-            return matlab.read_v4(data, options)
+    if data.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(data, options)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return numpy_files.read_npz(data, options)
+    if data[124:128] == b"\x00\x02IM":
+        return matlab_hdf5.read(data, options)
+    if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return matlab.read(data, options)
+    if suffix == ".mat" and 0 in data[:4] and not marked_encoding(data):
+        return matlab.read_v4(data, options)
     if suffix in (".npy", ".npz") or (suffix == ".mat" and data.startswith(b"MATLAB")):
         raise InputError(f"the file lacks the header of a {suffix} file; it is damaged or of another format.")
     text = decode(data, options.encoding)

@@ -27,7 +27,9 @@ _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17  # classes of array
 _NUMERIC = range(6, 16)
 _MOST_BYTES = 2**31  # MATLAB's own limit for a variable in this format
-OBJECT = Unread("a MATLAB object such as a table, string or sym; convert it with double() before saving")
+OBJECT = Unread("a MATLAB object such as a table or sym; convert it with double()", may_hold_matrices=True)
+FUNCTION = Unread("a function")
+_UNREAD = {_OBJECT: OBJECT, _OPAQUE: OBJECT, _FUNCTION: FUNCTION}
 
 
 class _Heading(NamedTuple):
@@ -53,7 +55,7 @@ def read(data: bytes, options: Options) -> Contents:
         heading = _heading(_elements(start, order), order)
         if not heading.name:  # MATLAB's private store for objects
             continue
-        named[heading.name] = OBJECT if heading.kind in (_OBJECT, _FUNCTION, _OPAQUE) else SKIPPED
+        named[heading.name] = _UNREAD.get(heading.kind, SKIPPED)
         if named[heading.name] is SKIPPED and wanted(heading.name, size // 8, options):
             _claim(declared, heading, f"variable {heading.name!r}")
             total += size
@@ -168,7 +170,7 @@ def _plain(value: Any) -> Any:
     if sp.issparse(value):
         return check_compressed(value) if hasattr(value, "indptr") else value
     if type(value) is not np.ndarray:
-        return OBJECT
+        return FUNCTION if type(value).__name__ == "MatlabFunction" else OBJECT
     items = value.ravel(order="F")
     if value.dtype.names:
         fields = {field: [_plain(item) for item in items[field]] for field in value.dtype.names}

@@ -13,7 +13,7 @@ from lyapcvx._io import saved
 from lyapcvx._io.arguments import Options
 from lyapcvx._io.choosing import SKIPPED, wanted
 from lyapcvx._io.contents import Budget, Contents, check_compressed, check_depth
-from lyapcvx._io.matlab import OBJECT
+from lyapcvx._io.matlab import FUNCTION, OBJECT
 from lyapcvx._io.variables import MATLAB
 
 _NUMERIC = {"double", "single", "logical"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
@@ -53,7 +53,7 @@ class _Planner:
             if "MATLAB_sparse" in node.attrs:
                 return self._sparse(node, name)
             if kind != "struct":
-                return lambda: OBJECT
+                return lambda: FUNCTION if kind == "function_handle" else OBJECT
             self.budget.container(name, len(node))
             fields = {key: self.plan(self.member(node, key), name, depth + 1) for key in node}
             return lambda: {key: reader() for key, reader in fields.items()}

@@ -126,7 +126,7 @@ class _Parser:
                 self.children(self.count("length"), depth)
                 break
             self.at += 1
-        return Unread(f"of type {kind}")
+        return Unread(f"of type {kind}", may_hold_matrices="function" not in kind)
 
     def text(self) -> str:
         length = self.count("length")  # in bytes

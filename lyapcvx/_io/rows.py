@@ -81,7 +81,8 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
 
     comma = decimal != "," or any('"' in line for line in sample)
     present = [mark for mark in "\t;|" + "," * comma if any(mark in line for line in sample)]
-    return max([*present, " "], key=merit)
+    tabbed = len({line.count("\t") for line in sample}) == 1 and all("\t" in line.strip() for line in sample)
+    return max(present if tabbed and present else [*present, " "], key=merit)
 
 
 def _check_size(text: str, sample: list[str], n_lines: int, delimiter: str) -> None:
@@ -115,8 +116,12 @@ def _mark_data(rows: list[Row]) -> None:
     widths = [len(row.cells) if row.is_data else 0 for row in rows]
     larger = any(width > 2 or (width and not name) for width, name in zip(widths, named, strict=True))
     for i, row in enumerate(rows):
-        beside = widths[max(i - 1, 0) : i] + widths[i + 1 : i + 2]
-        if named[i] and larger and (widths[i] == 2 or widths[i] not in beside):
+        beside = [j for j in (i - 1, i + 1) if 0 <= j < len(rows)]
+        belongs = any(
+            widths[j] == widths[i] or (named[j] and widths[j] > 2 and not rows[max(i, j)].after_gap)
+            for j in beside
+        )
+        if named[i] and larger and (widths[i] == 2 or not belongs):
             row.is_data = False
         elif widths[i] == 1 and re.fullmatch(r"(19|20)\d\d", row.cells[0]) and i + 1 < len(rows):
             row.is_data = len(rows[i + 1].cells) == 1

@@ -19,7 +19,9 @@ from lyapcvx._io.layouts import Layout, layouts
 from lyapcvx._io.rows import Row, split_rows
 
 _PROBABILITIES = re.compile(r"(probabilit(?:y|ies)|probs?|weights?|p)(?:\s*[=:]\s*|\s+|$)", re.IGNORECASE)
-_TITLE = re.compile(r"(matrix|table|year) .*|.*[:=]", re.IGNORECASE)
+_IN_TITLE = re.compile(r"\b(?:p|prob|probability) ?[=:] ?([\d.,/]*\d%?)", re.IGNORECASE)  # Wet (p = 0.3)
+_TITLE = re.compile(r"(matrix|table|year) \S+|.*[:=]|.*\bp ?=.*", re.IGNORECASE)
+_ATTEMPT = re.compile(r"[^\w\s]{0,2}[\d.,]*\d(e[-+]?\d+)?[^\w\s]{0,2}", re.IGNORECASE)  # 0.5, 0.5* or (1)
 _LIST_OF_ENTRIES = re.compile(r"(\S+ )?(i|row|from|to|var1) (j|col|column|from|to|var2) \S+", re.IGNORECASE)
 
 
@@ -83,6 +85,8 @@ def _without_probabilities(rows: list[Row]) -> tuple[list[Row], list[tuple[int, 
             if cells and all(map(is_number, cells)):
                 listed.append((row.line, cells))
                 continue
+        if not row.is_data and (inline := _IN_TITLE.search(" ".join(row.cells))):
+            listed.append((row.line, [inline[1]]))
         kept.append(row)
     return kept, listed
 
@@ -109,9 +113,11 @@ def _laid_out(blocks: list[_Block], options: Options) -> list[tuple[Layout, str 
     i = 0
     while i < len(blocks) - 1:
         first, rows = blocks[i], list(blocks[i].rows)
-        own = [row for row in first.text[-1:] if not _TITLE.fullmatch(" ".join(row.cells)) or options.header]
         width, following = len(rows[-1].cells), blocks[i + 1].text
-        above = own[0] if own and (header is None or len(own[0].cells) >= len(header.cells)) else header
+        own = _header_among(first.text, rows, options)
+        above = (
+            own if own and (header is None or len(own.cells) >= min(len(header.cells), width - 1)) else header
+        )
         i += 1
         found = layouts(above, rows, options)
         while not found and len(rows) <= width and blocks[i].rows and not blocks[i].text:
@@ -120,10 +126,10 @@ def _laid_out(blocks: list[_Block], options: Options) -> list[tuple[Layout, str 
             found = layouts(above, rows, options)
         if len(found) > 1:
             settles = "row_names" if found[0].lead != found[1].lead else "header"
-            raise InputError(
-                f"{_lines(rows)} can be read as {found[0]}, or as {found[1]}. "
-                f"Pass {option(settles, False)} or {option(settles, True)}."
-            )
+            advice = f"Pass {option(settles, False)} or {option(settles, True)}"
+            if getattr(options, settles) is not None:
+                advice = "Put blank lines between the matrices"
+            raise InputError(f"{_lines(rows)} can be read as {found[0]}, or as {found[1]}. {advice}.")
         if not found or not found[0].certain:
             _explain(first.text[-1:], first.rows, following[:1], options)
         [layout] = found
@@ -137,6 +143,21 @@ def _laid_out(blocks: list[_Block], options: Options) -> list[tuple[Layout, str 
     return tables
 
 
+def _header_among(text: list[Row], rows: list[Row], options: Options) -> Row | None:
+    """The line of text that may name the columns: the last, unless that is a title or a row of units."""
+    lines = [row for row in text if options.header or not _TITLE.fullmatch(" ".join(row.cells))]
+    if not lines or lines[-1] is not text[-1]:
+        return None
+    row_names = {row.cells[0] for row in rows}
+
+    def merit(row: Row) -> tuple[bool, bool, int]:
+        names = row.cells[1:]
+        distinct = len(set(names)) == len(names) and not all(re.fullmatch(r"\(.*\)|", name) for name in names)
+        return bool(row_names & set(names)), distinct, row.line
+
+    return max((row for row in lines[-3:] if len(row.cells) == len(lines[-1].cells)), key=merit)
+
+
 def _lines(rows: list[Row]) -> str:
     return f"lines {rows[0].line}–{rows[-1].line}" if len(rows) > 1 else f"line {rows[0].line}"
 
@@ -145,22 +166,19 @@ def _not_a_number(row: Row, start: int) -> InputError:
     column = next(j for j in range(start, len(row.cells)) if not is_entry(row.cells[j]))
     return InputError(
         f"line {row.line}, column {column + 1}: {brief(row.cells[column])} is not a number. "
-        "If the line is a title, start it with #."
+        "Correct it, remove a column of notes, or start the line with # if it is a title."
     )
 
 
 def _refuse_text(text: list[Row], width: int | None) -> None:
     """Text is skipped, but not a line that is as wide as the data and looks like a faulty row of it."""
-    for row in text:
-        if len(row.cells) > 1 and width in (None, len(row.cells)) and not all(map(is_entry, row.cells[1:])):
-            numbers = [is_number(cell) for cell in row.cells]
-            if numbers[0] or sum(numbers) > (len(numbers) - 1) / 2 > 0.5 or _all_have_digits(row.cells[1:]):
-                raise _not_a_number(row, 1)
-
-
-def _all_have_digits(cells: list[str]) -> bool:
-    """Whether every cell is an attempt at a number, such as 0.5* or (1)."""
-    return all(re.fullmatch(r"\W{0,2}\d*[.,]?\d+\W{0,2}", cell) for cell in cells)
+    wide = [row for row in text if len(row.cells) > 1 and width in (None, len(row.cells))]
+    attempts = [[_ATTEMPT.fullmatch(cell) is not None for cell in row.cells] for row in wide]
+    several = sum(map(any, attempts)) > 1
+    for row, numeric in zip(wide, attempts, strict=True):
+        mostly = 2 * sum(numeric) >= len(numeric) or (several and any(numeric))
+        if (numeric[0] or (len(numeric) > 2 and mostly)) and not all(map(is_entry, row.cells)):
+            raise _not_a_number(row, 0 if all(map(is_entry, row.cells[1:])) else 1)
 
 
 def _refuse_header(header: Row, layout: Layout) -> None:
@@ -180,6 +198,9 @@ def _explain(before: list[Row], rows: list[Row], after: list[Row], options: Opti
     beside = [row for row in after if not row.after_gap] + ([] if rows[0].after_gap else before)
     _refuse_text(beside, width)
     short = [row for row in beside if len(row.cells) > 1 and all(map(is_entry, row.cells[1:]))]
+    for row in short if is_entry(rows[0].cells[0]) else ():
+        if len(row.cells) == width and (len(rows) + 1) % width == 0:
+            raise _not_a_number(row, 0)
     for row in rows + ([] if is_entry(rows[0].cells[0]) else short):
         if len(row.cells) != width and not (
             row is rows[0] and len(rows) == width and len(widths) == 2 < width
@@ -194,6 +215,11 @@ def _explain(before: list[Row], rows: list[Row], after: list[Row], options: Opti
             f"line {rows[0].line} has {count(len(rows[0].cells), 'cell')} but line {rows[1].line} has "
             f"{width}. If it is a header, pass {option('header', True)}."
         )
+    if not rows[0].cells[0] and len(rows) % width == 0:
+        raise InputError(
+            f"line {rows[0].line}, column 1: the cell is empty. Write 0 if it is zero; if the line is a "
+            f"header, pass {option('header', True)} and {option('row_names', True)}."
+        )
     for column in range(min(width, 2)):
         odd = [row for row in rows if not is_entry(row.cells[column])]
         if odd and (len(odd) <= len(rows) / 2 or options.row_names is False):
@@ -207,4 +233,6 @@ def _explain(before: list[Row], rows: list[Row], after: list[Row], options: Opti
             f"If the first row holds names, pass {option('header', True)}; if the first column does, "
             f"{option('row_names', True)}. Remove any totals."
         )
-    raise InputError(f"{_lines(rows)}: {size} make neither a square matrix nor a stack of them. {advice}")
+    raise InputError(
+        f"{_lines(rows)}: {size}, which is neither a square matrix nor a stack of them. {advice}"
+    )

@@ -59,7 +59,8 @@ class Variable:
             return "doubtful" if self.value.may_hold_matrices else "other"
         if isinstance(self.value, dict) or self.value is None or 0 in self.shape:
             return "other"
-        if sum(n > 1 for n in self.shape) <= 1:
+        in_rows = len(self.shape) == 2 and isinstance(self.value, list) and isinstance(self.value[0], list)
+        if sum(n > 1 for n in self.shape) <= 1 and (not in_rows or PROBABILITY_NAMES.fullmatch(self.field)):
             return "other" if self.numbers is None else "vector"
         if len(self.shape) == 2:
             return "matrix" if self.shape[0] == self.shape[1] else "doubtful"
