@@ -1,5 +1,9 @@
 """Proved bounds on the Lyapunov exponent of a random product of matrices, by convex optimisation."""
 
+from lyapcvx import gallery
+from lyapcvx._checker import Verified, verify
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.enclosure import Enclosure
 from lyapcvx._core.errors import (
     InputError,
     LimitError,
@@ -9,5 +13,50 @@ from lyapcvx._core.errors import (
     VerificationError,
 )
 from lyapcvx._core.family import Family
+from lyapcvx._dispatch import bounds
+from lyapcvx._io import load
+from lyapcvx._models.alpha import alpha, alpha_tilde
+from lyapcvx._models.baselines import determinant, euclidean, key
+from lyapcvx._models.beta import beta, beta_tilde
+from lyapcvx._models.gamma import gamma
+from lyapcvx._models.gamma_sdp import gamma_sdp
+from lyapcvx._models.model import Model
+from lyapcvx._models.plane import plane
+from lyapcvx._simulation import Estimate, simulate
+from lyapcvx._structure import Structure, analyze
+from lyapcvx._structure.polyhedral import on_cone
 
-__all__ = ["Family", "InputError", "LimitError", "LyapcvxError", "MissingExtraError", "SolverError", "VerificationError"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bound",
+    "Enclosure",
+    "Estimate",
+    "Family",
+    "InputError",
+    "LimitError",
+    "LyapcvxError",
+    "MissingExtraError",
+    "Model",
+    "SolverError",
+    "Structure",
+    "VerificationError",
+    "Verified",
+    "alpha",
+    "alpha_tilde",
+    "analyze",
+    "beta",
+    "beta_tilde",
+    "bounds",
+    "determinant",
+    "euclidean",
+    "gallery",
+    "gamma",
+    "gamma_sdp",
+    "key",
+    "load",
+    "on_cone",
+    "plane",
+    "simulate",
+    "verify",
+]

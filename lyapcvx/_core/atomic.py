@@ -35,3 +35,10 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse now, before a long computation, a place where its result could not be saved."""
+    target = Path(path).expanduser()
+    if target.is_dir() or not os.access(target.parent, os.W_OK):
+        raise SaveError(f"cannot save to {path}: it must be a file in an existing, writable folder.")

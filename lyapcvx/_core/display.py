@@ -11,7 +11,8 @@ def outward(value: float, side: str, digits: int = 9) -> str:
     if math.isinf(value):
         return str(value)
     rounding = ROUND_FLOOR if side == "lower" else ROUND_CEILING
-    return f"{Context(prec=digits, rounding=rounding).create_decimal(Decimal(value)):g}"
+    rounded = Context(prec=digits, rounding=rounding).create_decimal(Decimal(value))
+    return f"{rounded:e}" if 0 < abs(value) < 1e-3 else f"{rounded:g}"
 
 
 def interval(lower: float, upper: float) -> str:
@@ -51,4 +52,6 @@ def html_table(
     title = f"<p><b>{escape(caption)}</b></p>" if caption else ""
     head = f"<thead>{line(header, 'th')}</thead>" if header else ""
     body = "".join(line(row, "td") for row in rows)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{head}<tbody>{body}</tbody></table></div>'
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{head}<tbody>{body}</tbody></table></div>'
+    )

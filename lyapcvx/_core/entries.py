@@ -25,7 +25,7 @@ def to_double(value: Any) -> tuple[float | complex, bool]:
     if isinstance(value, str) and (parts := _complex_parts(value)):
         (real, changed), (imag, also_changed) = map(to_double, parts)
         return complex(real, imag) if imag else real, changed or also_changed
-    exact = _exact(value)
+    exact = exact_value(value)
     if isinstance(exact, float | complex):
         return exact, exact != value
     try:
@@ -50,7 +50,7 @@ def _complex_parts(text: str) -> tuple[str, str] | None:
     return match["real"] or "0", match["sign"] + (match["imag"] or "1")
 
 
-def _exact(value: Any) -> Fraction | Decimal | float | complex:
+def exact_value(value: Any) -> Fraction | Decimal | float | complex:
     if isinstance(value, np.bool_ | numbers.Integral):
         return Fraction(int(value))
     if isinstance(value, numbers.Rational):

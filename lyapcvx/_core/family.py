@@ -243,7 +243,7 @@ class Family:
         for i, A in enumerate(self._items[:6]):
             caption = f"{self._called(i)}, p = {self.probabilities[i]:.4g}"
             if self.dimension > 8:
-                rows = [[display.count(np.count_nonzero(stored(A)), "nonzero entry", "nonzero entries")]]
+                rows = [[display.count(int(np.count_nonzero(stored(A))), "nonzero entry", "nonzero entries")]]
                 shown.append(display.html_table(rows, caption=caption))
                 continue
             rows = [[f"{a:.4g}" for a in row] for row in dense(A)]

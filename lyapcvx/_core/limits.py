@@ -11,6 +11,7 @@ MAX_LENGTH = 4096  # the product length k
 MAX_PRODUCT_VALUES = 2**24  # m^k·d for the vectors Bx, m^k·d² where products are formed
 MAX_CONES = 500_000  # exponential cones, or rows of a linear programme, in a cvxpy model
 MAX_CONIC_DATA = 4_000_000  # coefficients in a cvxpy model
+MAX_DEGREE = 1024  # of a polynomial in the plane
 MAX_FILE_BYTES = 2**30
 
 

@@ -1,0 +1,161 @@
+"""The command line: arguments in, text out."""
+
+import argparse
+import io
+import json
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from lyapcvx import __version__, gallery
+from lyapcvx._checker import verify
+from lyapcvx._core import display
+from lyapcvx._core.atomic import check_writable
+from lyapcvx._core.errors import InputError, LyapcvxError, VerificationError
+from lyapcvx._core.family import Family
+from lyapcvx._core.proof import claims, json_number
+from lyapcvx._dispatch import bounds
+from lyapcvx._io import load
+from lyapcvx._io.arguments import add_file_options, file_options
+from lyapcvx._structure import analyze
+
+_DEMO = {
+    "sigma2": 1e-12,
+    "sigma6": 1e-5,
+    "de_rham:1/3": 1e-12,
+    "de_rham:1/5": 1e-12,
+    "de_rham:1/7": 1e-12,
+    "random_dense:50": 1e-10,
+    "random_fibonacci": 1e-4,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0 for a result, 1 for a rejected proof, 2 for bad input and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # λ must not crash a console that cannot show it
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parser().parse_args(argv)
+        return int(arguments.command(arguments) or 0)
+    except LyapcvxError as error:
+        print(f"lyapcvx: {error}", file=sys.stderr)
+        return 1 if isinstance(error, VerificationError) else 2
+    except KeyboardInterrupt:
+        print("lyapcvx: interrupted", file=sys.stderr)
+        return 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="lyapcvx", description="Proved bounds on the Lyapunov exponent of random matrix products."
+    )
+    parser.add_argument("--version", action="version", version=f"lyapcvx {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{bounds,structure,verify,demo}")
+
+    def command(function: Any, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(function.__name__.strip("_"), help=summary, description=summary)
+        sub.set_defaults(command=function)
+        if function is not _demo:
+            sub.add_argument("--json", action="store_true", help="print strict JSON")
+        return sub
+
+    sub = command(_bounds, "enclose the exponent")
+    _add_family_options(sub)
+    goal = sub.add_mutually_exclusive_group()
+    goal.add_argument("--tol", type=float, help="the width to reach (default 1e-6)")
+    goal.add_argument("--k", type=int, help="apply the paper's bounds at this product length instead")
+    sub.add_argument("--solver", default="auto", help="auto, native or an installed cvxpy solver")
+    sub.add_argument("--time-limit", type=float, metavar="SECONDS", help="default 10, and none with --k")
+    sub.add_argument("--memory-limit", type=float, default=1e9, metavar="BYTES", help="default 1e9")
+    sub.add_argument("--save", metavar="PROOF.json", help="write a proof for `lyapcvx verify`")
+    _add_family_options(command(_structure, "show the blocks, and the theorem that applies to each"))
+    command(_verify, "check a saved proof in ball arithmetic").add_argument("proof", metavar="PROOF.json")
+    command(_demo, "enclose the exponents of some well-known families")
+    return parser
+
+
+def _add_family_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="JSON, NumPy, MATLAB, Matrix Market or CSV files"
+    )
+    examples = f"a gallery family, with any arguments as in de_rham:1/7: {', '.join(gallery.names())}"
+    parser.add_argument("--example", metavar="NAME", help=examples)
+    parser.add_argument(
+        "--probabilities", nargs="+", metavar="P", help="one for each matrix, such as 0.25 or 1/3"
+    )
+    add_file_options(parser)
+
+
+def _family(arguments: argparse.Namespace) -> Family:
+    if bool(arguments.files) == bool(arguments.example):
+        raise InputError("give either files or --example NAME, and give files before --probabilities.")
+    p = arguments.probabilities
+    if arguments.files:
+        named = p and len(p) == 1 and p[0].isidentifier()  # "uniform", or a variable in the file
+        return load(arguments.files, probabilities=p[0] if named else p, **file_options(arguments))
+    family = gallery.get(arguments.example)
+    return family if p in (None, ["uniform"]) else Family(family, p, title=family.title)
+
+
+def _bounds(arguments: argparse.Namespace) -> int:
+    family = _family(arguments)
+    if arguments.save:
+        check_writable(arguments.save)
+    options = {
+        name: getattr(arguments, name) for name in ("tol", "k", "solver", "time_limit", "memory_limit")
+    }
+    result = bounds(family, **options)
+    details = {
+        "width": json_number(result.width),
+        "radius": [json_number(end) for end in result.radius],
+        "stopped": result.stopped,
+        "reason": result.reason,
+    }
+    print(json.dumps(claims(result) | details, allow_nan=False) if arguments.json else result.explain())
+    if arguments.save:
+        result.save(arguments.save)
+    return 130 if result.stopped == "interrupt" else 0
+
+
+def _structure(arguments: argparse.Namespace) -> None:
+    structure = analyze(_family(arguments))
+    if not arguments.json:
+        print(structure.explain())
+        return
+    facts = {
+        name: getattr(structure, name)
+        for name in ("irreducible", "condition_a", "condition_b", "zero_product")
+    }
+    blocks = [{"indices": b.indices, "kind": b.kind, "partition": b.partition} for b in structure.blocks]
+    print(json.dumps(facts | {"blocks": blocks}))
+
+
+def _verify(arguments: argparse.Namespace) -> None:
+    checked = verify(arguments.proof)
+    if arguments.json:
+        ends = {"lower": json_number(checked.lower), "upper": json_number(checked.upper)}
+        print(json.dumps({"verified": True, **ends, "converged": checked.converged}))
+    else:
+        print(f"The proof holds: λ in {display.interval(checked.lower, checked.upper)}.")
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    print(f"{'family':<24}{'proved interval for λ':<46}{'width':<9}{'time':<8}known value")
+    for name, tol in _DEMO.items():
+        family = gallery.get(name)
+        result = bounds(family, tol=tol)
+        interval, width = (
+            display.interval(result.lower, result.upper),
+            display.outward(result.width, "upper", 2),
+        )
+        known = "" if family.exponent is None else family.exponent
+        print(f"{family.title:<24}{interval:<46}{width:<9}{f'{result.seconds:.2f} s':<8}{known}", flush=True)
+        if result.stopped == "interrupt":
+            return 130
+    return 0

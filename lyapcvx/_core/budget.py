@@ -1,0 +1,38 @@
+"""The time and memory that one run may spend."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+
+class OutOfTime(Exception):
+    """Unwinds a computation whose deadline has passed. It never reaches the user."""
+
+
+class OutOfMemory(Exception):
+    """Unwinds a computation that would pass the memory cap. It never reaches the user."""
+
+
+@dataclass
+class Budget:
+    seconds: float = math.inf
+    memory: float = 1e9  # bytes
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.seconds - self.elapsed
+
+    def check(self, needed: float = 0.0) -> None:
+        """Raise OutOfTime unless `needed` seconds are left."""
+        if self.remaining <= needed:
+            raise OutOfTime
+
+    def reserve(self, n_bytes: float) -> None:
+        """Raise OutOfMemory unless so much fits under the cap."""
+        if n_bytes > self.memory:
+            raise OutOfMemory

@@ -1,0 +1,110 @@
+"""The case analysis: which methods apply to a block, in the order in which they are worth trying.
+
+Each case is a generator of certificates and notes. The caller stops drawing from it once the tolerance is
+met, or once the block cannot be the largest.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from lyapcvx._core import limits
+from lyapcvx._core.budget import OutOfMemory
+from lyapcvx._core.certificate import Certificate, Note
+from lyapcvx._core.rounding import mean_log
+from lyapcvx._dispatch import notes, paper
+from lyapcvx._dispatch.task import Task
+from lyapcvx._models.baselines import determinant, row_sum_bound
+from lyapcvx._refine import plane, powers
+from lyapcvx._refine.cones import NestedCones
+from lyapcvx._solvers.perron import mean_square_form
+from lyapcvx._structure.zero_products import cancelling_word
+
+News: TypeAlias = Iterator[Certificate | Note]
+
+
+def first_look(task: Task) -> Certificate:
+    """A bound for the price of reading the block. It is exact for a 1×1 block."""
+    family = task.family
+    if family.dimension > 1:
+        return Certificate("row_sums", "the largest row sums", upper=row_sum_bound(family))
+    lower, upper = (
+        mean_log(family._weights, np.abs(family.matrices.ravel()), 0, side) for side in ("lower", "upper")
+    )
+    return Certificate("scalar", "E log |a|, which is exact for a 1×1 block", lower, upper)
+
+
+def work_on(task: Task, floor: News) -> News:
+    """Everything that applies to a block. `floor` holds the paper's bounds at small k."""
+    yield from notes.on_case(task)
+    if task.kind in ("degenerate", "signed") and (word := _zero_word(task)):
+        yield Certificate("zero", notes.zero_product(word), upper=-math.inf, witness={"word": word})
+    elif task.kind == "signed":
+        yield from _signed(task)
+    elif task.request.k:
+        yield from paper.nonnegative(task, task.request.k)
+    else:
+        yield from _nonnegative(task, floor)
+
+
+def _nonnegative(task: Task, floor: News) -> News:
+    family, request = task.family, task.request
+    cones = NestedCones(family, task.partition, lambda: task.zeros, request.tol, task.budget)
+    if family.dimension == 2 and len(task.partition) == 1 and request.method == "auto":
+        yield from plane.polynomials(family, task.budget)
+    yield from cones.probe()
+    yield from _single_matrix(task)
+    yield from floor
+    if not task.at_rounding_level:
+        yield from cones.refine()
+
+
+def _signed(task: Task) -> News:
+    family, k, budget = task.family, task.request.k, task.budget
+    m, d = len(family), family.dimension
+    if not k:
+        _afford_lifting(task, 1)
+    bound = determinant(family)
+    yield Certificate("determinant", "E log |det A| / d", lower=bound.value)
+    yield from notes.on_signed(task, bound)
+    V = mean_square_form(family, budget)
+    yield from paper.lifted(task, k or 1, V)
+    if k:
+        return
+    yield from _single_matrix(task)
+    if task.at_rounding_level:
+        return
+    if d == 2:
+        yield from plane.cells(family, task.request.tol, budget)
+
+    # Γ_k stays at the mean-square exponent until the products outnumber the d(d + 1)/2 entries of X.
+    longest = min(32, limits.longest_product(m, d * d + 16, 2**20))
+    for k in sorted({min(k, longest) for k in (2, 4, 8, 12, 16, 32)} - {0, 1}):
+        before = task.upper
+        _afford_lifting(task, k)
+        yield from paper.lifted(task, k, V)
+        if m**k > d * d and before - task.upper < 1e-3 and k >= 4:
+            break
+    if d > 2:
+        yield notes.SIGNED_STALL
+
+
+def _afford_lifting(task: Task, k: int) -> None:
+    m, d = len(task.family), task.family.dimension
+    if 2 * m**k * d * d > limits.MAX_PRODUCT_VALUES:
+        raise OutOfMemory
+    task.budget.reserve(160 * (m**k + 2) * d * d)
+    task.budget.check(4e-10 * (m**k + 2) * d**3)  # factorisations cannot be cut short
+
+
+def _single_matrix(task: Task) -> News:
+    if len(task.family) == 1 and task.family.dimension <= powers.LARGEST and not task.at_rounding_level:
+        yield from powers.powers(task.family.matrices[0], task.budget)
+
+
+def _zero_word(task: Task) -> tuple[int, ...] | None:
+    if task.zeros.word is None and task.kind == "signed":
+        return cancelling_word(task.family, task.budget)
+    return task.zeros.word

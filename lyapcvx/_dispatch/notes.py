@@ -1,0 +1,43 @@
+"""The sentences with which `explain` tells what was done to a block, and why."""
+
+from collections.abc import Iterator
+
+from lyapcvx._core import display
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.certificate import Note
+from lyapcvx._dispatch.task import Task
+
+SIGNED_STALL = Note(
+    "Longer products no longer lower Γ_k, or are too many to form, so the interval stays open. The upper bound "
+    "is usually the closer one; simulate gives an estimate.",
+    "stall",
+)
+
+
+def on_case(task: Task) -> Iterator[Note]:
+    if task.block.flips:
+        yield Note("Flipping the signs of some coordinates and matrices makes it nonnegative, and keeps λ.")
+    if task.kind == "primitive":
+        yield Note("Some product is positive and no row or column is zero, so Theorem 10 applies.")
+    elif task.kind == "permutation":
+        yield Note(f"The matrices permute {len(task.partition)} sets of coordinates, so Theorem 20 applies.")
+    elif task.kind == "degenerate":
+        tried = (
+            "the best of β, β̃ and α on the family and its transposes holds"
+            if task.request.k
+            else "the bounds hold"
+        )
+        yield Note(f"It has zero rows or columns: {tried}, but convergence is not guaranteed.")
+
+
+def on_signed(task: Task, determinant: Bound) -> Iterator[Note]:
+    if task.family.dimension > 2 or task.request.k or determinant.reason:
+        yield Note(
+            "For signed matrices λ can drop abruptly, so no continuous lower bound converges to it (Theorem 30)."
+        )
+    if determinant.reason:
+        yield Note(f"The determinant gives no lower bound: {determinant.reason}.")
+
+
+def zero_product(word: tuple[int, ...]) -> str:
+    return f"a zero product, of {display.count(len(word), 'factor')}"

@@ -1,0 +1,89 @@
+"""The paper's bounds on one block at one product length, as certificates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core import limits
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.certificate import Certificate
+from lyapcvx._dispatch.task import Task
+from lyapcvx._models.alpha import Alpha
+from lyapcvx._models.beta import Beta
+from lyapcvx._models.gamma import Gamma
+from lyapcvx._models.gamma_sdp import GammaSDP
+from lyapcvx._models.model import Model
+from lyapcvx._solvers.conic import time_limit_option
+
+_WITNESS = {"alpha": "x", "beta": "v", "gamma": "log_weights", "gamma_sdp": "log_weights"}
+_SMALL_K = 4
+_SMALL_WORK = 2**20  # m^k·d², up to which a product length counts as small
+
+
+def theorem_10_or_20(task: Task, k: int, transposed: bool = False) -> Iterator[Certificate]:
+    """β_k and α_k; with a partition, α̃_k in its mean form; with zero columns, β̃_k."""
+    family = task.family.transpose() if transposed else task.family
+    lower = Beta(family, k)
+    if lower._without_solving():
+        lower = Beta(family, k, tilde=True)
+    yield from _solved(task, lower, "beta", transposed)
+    upper = Alpha(family, k, task.partition, "mean" if len(task.partition) > 1 else None)
+    yield from _solved(task, upper, "alpha", transposed, partition=task.partition)
+
+
+def nonnegative(task: Task, k: int) -> Iterator[Certificate]:
+    yield from theorem_10_or_20(task, k)
+    if task.kind == "degenerate":
+        yield from theorem_10_or_20(task, k, transposed=True)
+
+
+def lifted(task: Task, k: int, chosen: Array | None = None) -> Iterator[Certificate]:
+    """Γ_k at a chosen V, and at the identity of the user's coordinates."""
+    identity = np.diag(_original_ones(task) ** 2)
+    for V, what in ((chosen, "(V), with V from the mean-square map"), (identity, "(I)")):
+        if V is not None:
+            model = GammaSDP(task.family, k, V)
+            yield from _solved(task, model, "gamma_sdp", suffix=what, factor=np.linalg.cholesky(V).T)
+
+
+def at_small_k(task: Task) -> Iterator[Certificate]:
+    """The paper's bounds for k ≤ 4, so that no enclosure is looser than they are.
+
+    By subadditivity k = 4 covers 1 and 2. A native solve gives up once it cannot beat what is known.
+    """
+    m, d = len(task.family), task.family.dimension
+    longest = max(1, min(_SMALL_K, limits.longest_product(m, d * d, _SMALL_WORK)))
+    for k in range(longest // 2 + 1, longest + 1):
+        task.budget.reserve(48 * m**k * d)
+        if task.kind != "signed":
+            yield from nonnegative(task, k)
+            v = _original_ones(task)
+            yield from _solved(task, Gamma(task.family, k, v), "gamma", suffix="(1)", v=v)
+        if m**k * d**3 <= 4 * _SMALL_WORK and 200 * m**k * d * d < task.budget.memory:
+            yield from lifted(task, k)
+
+
+def _original_ones(task: Task) -> Array:
+    """The user's vector of ones, as a functional in the task's units."""
+    return np.ldexp(1.0, task.scaled.units.clip(-450, 450))
+
+
+def _solved(
+    task: Task, model: Model, method: str, transposed: bool = False, suffix: str = "", **fixed: Any
+) -> Iterator[Certificate]:
+    request = task.request
+    task.budget.check()
+    solver = request.solver
+    if solver == "auto" and request.k and model._is_small():
+        bound = model.solve()
+    else:
+        solver = "native" if solver == "auto" else solver
+        options = time_limit_option(solver, task.budget.remaining) | request.solver_options
+        bound = model._solve(solver, options, None if request.k else task.known(model.side))
+    if np.isfinite(bound.value):
+        witness = {_WITNESS[method]: bound.witness[_WITNESS[method]]}
+        label = f"{bound.name}{suffix} [{bound.solver}]"
+        ends = (bound.value, np.inf) if bound.side == "lower" else (-np.inf, bound.value)
+        yield Certificate(method, label, *ends, {"k": model.k, **fixed, **witness}, transposed)
+    task.budget.check()

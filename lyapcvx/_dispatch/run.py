@@ -1,0 +1,170 @@
+"""`bounds`: split into blocks, work on whichever decides the answer, and combine by maximum."""
+
+import math
+from typing import Any
+
+from lyapcvx._core import display, limits
+from lyapcvx._core.budget import Budget, OutOfMemory, OutOfTime
+from lyapcvx._core.certificate import Note, width
+from lyapcvx._core.enclosure import Enclosure
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.family import FamilyLike, as_family
+from lyapcvx._core.options import one_of, positive_number, whole_number
+from lyapcvx._core.progress import progress_bar
+from lyapcvx._core.rounding import U
+from lyapcvx._core.threads import one_blas_thread
+from lyapcvx._dispatch import cases, paper
+from lyapcvx._dispatch.task import Request, Task
+from lyapcvx._solvers.conic import solver_name
+from lyapcvx._structure import analyze
+
+_DEFAULT_TOL = 1e-6
+_DEFAULT_SECONDS = 10.0
+_NEGLIGIBLE = 1e-9  # an enclosure this narrow is not compared with the paper's bounds
+
+
+def bounds(
+    family: FamilyLike,
+    *,
+    tol: float | None = None,
+    k: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float = 1e9,
+    solver: str = "auto",
+    method: str = "auto",
+    progress: bool | None = None,
+    **solver_options: Any,
+) -> Enclosure:
+    """Prove an interval around the Lyapunov exponent λ.
+
+    By default it refines until the width is at most `tol` (1e-6), for at most `time_limit` seconds (10) and
+    `memory_limit` bytes of working memory. At a limit, or at Ctrl-C, it returns the best enclosure so far,
+    with `converged` false and the reason.
+
+    With `k` it applies the paper's Theorem 10 or 20 at exactly that product length, with no time limit
+    unless you give one.
+
+    `solver` and `solver_options` are for the paper's bounds, as in `Model.solve`. `method="cones"` uses
+    nested cones on nonnegative 2×2 blocks too. `progress` overrides the showing of a progress bar.
+    """
+    if k is not None and tol is not None:
+        raise InputError("give k or tol, not both: k fixes the product length, and tol asks for a width.")
+    if solver_options and solver_name(solver) == "auto":
+        raise InputError(
+            f"bounds has no option {min(solver_options)!r}. To pass it to a solver, name the solver."
+        )
+    if time_limit is None:
+        time_limit = _DEFAULT_SECONDS if k is None else math.inf
+    request = Request(
+        positive_number("tol", _DEFAULT_TOL if tol is None else tol),
+        None if k is None else whole_number("k", k),
+        solver_name(solver),
+        one_of("method", method, "auto", "cones"),
+        Budget(
+            positive_number("time_limit", time_limit, infinite=True),
+            positive_number("memory_limit", memory_limit, infinite=True),
+        ),
+        solver_options,
+    )
+    family = as_family(family)
+    with one_blas_thread(family.dimension):
+        run = _Run([Task(block, request) for block in analyze(family).blocks], request)
+        stopped = run.until_done(progress)
+    blocks = tuple(
+        task.result(
+            skipped=not task.started and task.family.dimension > 1 and task.upper <= run.lower + request.tol
+        )
+        for task in run.tasks
+    )
+    reason = _reason(stopped, request)
+    return Enclosure(
+        run.lower, run.upper, request.tol, request.k, stopped, reason, request.budget.elapsed, blocks, family
+    )
+
+
+class _Run:
+    def __init__(self, tasks: list[Task], request: Request) -> None:
+        self.tasks, self.request = tasks, request
+        for task in tasks:
+            task.accept(cases.first_look(task))
+            task.finished = task.family.dimension == 1
+            if request.k and not task.finished:
+                d = task.family.dimension
+                limits.check_products(len(task.family), request.k, 2 * d * d if task.kind == "signed" else d)
+        self._floors = {task: paper.at_small_k(task) for task in tasks if not task.finished}
+        self._news = {task: cases.work_on(task, floor) for task, floor in self._floors.items()}
+
+    @property
+    def lower(self) -> float:
+        return max(task.lower for task in self.tasks)
+
+    @property
+    def upper(self) -> float:
+        return max(task.upper for task in self.tasks)
+
+    def until_done(self, progress: bool | None) -> str:
+        """Work until there is nothing left to gain or a limit is met, and say which."""
+        request, budget = self.request, self.request.budget
+        unreachable = False
+        total = budget.seconds if math.isfinite(budget.seconds) else None
+        style = "{desc} {bar} {n:.0f} of at most {total:.0f} s" if total else "{desc} {elapsed}"
+        try:
+            with progress_bar(total, "bounding λ", progress, bar_format=style) as bar:
+                while task := self._deciding_task():
+                    self._advance(task, self._news[task])
+                    if not request.k and request.tol < 8 * U * max(1, abs(self.upper)) < math.inf:
+                        unreachable, budget.seconds = True, min(budget.seconds, 1.0)
+                    if not bar.disable:
+                        bar.set_description_str(
+                            f"λ in {display.interval(self.lower, self.upper)}", refresh=False
+                        )
+                        bar.update(min(budget.elapsed, budget.seconds) - bar.n)
+                self._compare_with_the_paper()
+        except OutOfTime:
+            return "rounding" if unreachable else "time"
+        except KeyboardInterrupt:
+            return "interrupt"
+        if request.k or width(self.lower, self.upper) <= request.tol:
+            return "k" if request.k else "tolerance"
+        task = max(self.tasks, key=lambda task: task.upper)
+        if task.at_rounding_level:
+            return "rounding"
+        return next((note.stopped for note in reversed(task.notes) if note.stopped), "stall")
+
+    def _deciding_task(self) -> Task | None:
+        """The unfinished block with the highest upper bound, unless it cannot change the answer."""
+        lower, slack = self.lower, 0 if self.request.k else self.request.tol
+        waiting = [task for task in self.tasks if not task.finished and width(lower, task.upper) > slack]
+        return max(waiting, key=lambda task: task.upper, default=None)
+
+    def _advance(self, task: Task, news: cases.News) -> bool:
+        task.started = True
+        try:
+            task.accept(next(news))
+            return True
+        except OutOfMemory:
+            task.accept(Note("Going further would pass the memory limit.", "memory"))
+        except StopIteration:
+            pass
+        task.finished = True
+        return False
+
+    def _compare_with_the_paper(self) -> None:
+        """A loose tolerance can be met before the paper's bounds were tried, and they may be tighter."""
+        if self.request.k or (width(self.lower, self.upper) <= _NEGLIGIBLE and self.request.solver == "auto"):
+            return
+        for task, floor in self._floors.items():
+            while task.upper > self.lower and self._advance(task, floor):
+                pass
+
+
+def _reason(stopped: str, request: Request) -> str:
+    return {
+        "tolerance": f"the tolerance {request.tol:g} was met",
+        "k": f"k = {request.k} was asked for",
+        "time": f"the time limit of {request.budget.seconds:g} s was reached",
+        "memory": f"the memory limit of {limits.size_text(request.budget.memory)} was reached",
+        "interrupt": "the run was interrupted",
+        "stall": "the refinement stalled",
+        "rounding": f"the tolerance {request.tol:g} is below what rounding in double precision allows",
+    }[stopped]

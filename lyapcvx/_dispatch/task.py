@@ -1,0 +1,96 @@
+"""One diagonal block at work: its rescaled matrices, and the best certificates so far."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from lyapcvx._core.budget import Budget
+from lyapcvx._core.certificate import Certificate, Note
+from lyapcvx._core.enclosure import BlockEnclosure
+from lyapcvx._core.scaling import balanced
+from lyapcvx._models.inputs import absolute
+from lyapcvx._structure import Block
+from lyapcvx._structure.analysis import nonnegative_kind
+from lyapcvx._structure.zero_products import ZeroSearch, search_zero_product
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked of `bounds`, checked."""
+
+    tol: float
+    k: int | None
+    solver: str
+    method: str
+    budget: Budget
+    solver_options: dict[str, Any] = field(default_factory=dict)
+
+
+class Task:
+    """`family` is the block, balanced, and made nonnegative if a change of signs can do that."""
+
+    def __init__(self, block: Block, request: Request) -> None:
+        self.block, self.request, self.budget = block, request, request.budget
+        active = block.family._active
+        self.scaled = balanced(absolute(active) if block.flips else active)
+        self.family, self.partition = self.scaled.family, block._classes
+        self.kind = nonnegative_kind(self.family, self.partition) if block.flips else block.kind
+        self._best: dict[str, tuple[float, Certificate | None]] = {
+            "lower": (-math.inf, None),
+            "upper": (math.inf, None),
+        }
+        self.notes: list[Note] = []
+        self.started = self.finished = False
+
+    @property
+    def lower(self) -> float:
+        return self._best["lower"][0]
+
+    @property
+    def upper(self) -> float:
+        return self._best["upper"][0]
+
+    @property
+    def at_rounding_level(self) -> bool:
+        """Whether the interval is so narrow that no method can do better in double precision."""
+        margins = 2e-14 * (10 + self.family.dimension) * (1 + abs(self.upper) / 100)
+        return self.upper - self.lower < margins or any(note.stopped == "rounding" for note in self.notes)
+
+    def known(self, side: str) -> float:
+        """The best bound so far on the exponent of `family`."""
+        return self._best[side][0] - self.scaled.shift
+
+    @cached_property
+    def zeros(self) -> ZeroSearch:
+        return search_zero_product(self.family, self.budget)
+
+    def accept(self, news: Certificate | Note) -> None:
+        if isinstance(news, Note):
+            self.notes.append(news)
+            return
+        lower, upper = self.scaled.restore(news.lower, "lower"), self.scaled.restore(news.upper, "upper")
+        if lower > self.lower:
+            self._best["lower"] = lower, news
+        if upper < self.upper:
+            self._best["upper"] = upper, news
+
+    def result(self, skipped: bool) -> BlockEnclosure:
+        block, (_, below), (_, above) = self.block, self._best["lower"], self._best["upper"]
+        flips = block.flips and {
+            "coordinates": block.flips.coordinates,
+            "matrices": [
+                sign for sign, p in zip(block.flips.matrices, block.family.probabilities, strict=True) if p
+            ],
+        }
+        return BlockEnclosure(
+            block.indices,
+            block.kind,
+            self.lower,
+            self.upper,
+            skipped,
+            tuple(dict.fromkeys(note.text for note in self.notes)),
+            below,
+            above,
+            {"flips": flips, "units": self.scaled.units, "scales": self.scaled.scales},
+        )

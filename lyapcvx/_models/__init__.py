@@ -1,0 +1,1 @@
+"""One file for each bound: its cvxpy problem, and its value at a witness."""

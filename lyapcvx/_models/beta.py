@@ -1,0 +1,225 @@
+"""β_k and β̃_k: lower bounds from the linear functional (v, x).
+
+    β_k(v) = (1/k) min_j E log (v, Be_j)/v_j ≤ λ        for every v > 0.
+
+Multiplied by v_j, the j-th term is −E rel_entr(v_j, (v, Be_j)), which is concave. A concave function over a
+positive linear one is quasiconcave, so the best v solves a DQCP problem. β̃ lets v vanish outside a support,
+and takes the minimum over the support alone. β is the case of a full support.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.family import Family, FamilyLike
+from lyapcvx._core.options import one_of, positive_number
+from lyapcvx._core.rounding import U, expectation, log, magnitude
+from lyapcvx._core.scaling import Scaled, balanced
+from lyapcvx._models import inputs, supports
+from lyapcvx._models.model import Model
+from lyapcvx._solvers import bisection, conic
+from lyapcvx._solvers.descent import Effort
+from lyapcvx._solvers.perron import nonlinear_perron, perron_vector
+from lyapcvx._solvers.proposal import Proposal
+
+
+def beta(family: FamilyLike, k: int = 1) -> "Beta":
+    """The lower bound β_k = sup_{v>0} (1/k) min_j E log (v, Be_j)/v_j, for nonnegative matrices.
+
+    It converges to λ when the family is irreducible and has no zero row or column. With a zero column it
+    is −∞: use `beta_tilde`, or the transposed family.
+
+    A cvxpy solver bisects on the level sets, down to `bisection_tol`, and the Bound keeps the `history`.
+    `solve(solver, bisection="cvxpy")` runs cvxpy's own bisection, for comparison.
+    """
+    family, k = inputs.checked(family, k, "β")
+    return Beta(family, k)
+
+
+def beta_tilde(family: FamilyLike, k: int = 1, support: Sequence[int] | None = None) -> "Beta":
+    """The lower bound β̃_k: β_k for a v that is zero outside `support`, with the minimum taken within it.
+
+    It can be finite where zero columns make β_k = −∞, but it need not converge to λ. By default the
+    support is the best irreducible part of the largest one that has a finite value.
+    """
+    family, k = inputs.checked(family, k, "β̃")
+    return Beta(family, k, True, None if support is None else _checked_support(support, family.dimension))
+
+
+class Beta(Model):
+    side = "lower"
+    problem_class = "DQCP"
+    _variable = "v"
+
+    def __init__(self, family: Family, k: int, tilde: bool = False, support: tuple[int, ...] | None = None):
+        super().__init__(family, k)
+        self._tilde = tilde
+        self._support = support if tilde else tuple(range(family.dimension))
+
+    @cached_property
+    def _terms(self) -> tuple[cp.Expression, cp.Expression, list[Any]]:
+        """gain_j = v_j · (1/k) E log (v, Be_j)/v_j, the v_j themselves, and the constraints on v."""
+        S, outside = list(self.support), sorted(set(range(self.family.dimension)) - set(self.support))
+        j, columns, mean, offset = self._unit_columns()
+
+        v = cp.Variable(self.family.dimension, pos=True, name="v")
+        gain = -(mean @ cp.rel_entr(v[j], columns @ v[S])) / self.k + cp.multiply(offset, v[S])
+        return gain, v[S], [cp.sum(v) == len(S), *([v[outside] == 0] if outside else [])]
+
+    def _formulate(self) -> cp.Problem:
+        gain, v, constraints = self._terms
+        return cp.Problem(cp.Maximize(cp.min(gain / v)), constraints)
+
+    def _evaluate(self, **witness: Any) -> Bound:
+        inputs.expect_keywords(witness, {"v"})
+        products = self._products
+        v = (inputs.nonnegative_vector if self._tilde else inputs.positive_vector)(
+            witness["v"], "v", products.d
+        )
+
+        rows, error = products.log_rows(log(v))
+        means, summation = expectation(products.p, rows[:, v > 0], self.k)
+        ratios = means - np.log(v[v > 0])
+
+        if ratios.min() == -np.inf:
+            without_noise = np.where(v > 1e-6 * v.max(), v, 0)  # what a solver leaves outside the support
+            if self._tilde and (without_noise != v).any():
+                return self._evaluate(v=without_noise)
+            return self._bound(-math.inf, self._dead_column(np.flatnonzero(v)[ratios.argmin()]), v=v)
+        error += summation + U * (magnitude(ratios) + 8 * magnitude(log(v)))
+        return self._bound(products.exponent(float(ratios.min()), error, "lower"), v=v)
+
+    @property
+    def support(self) -> tuple[int, ...]:
+        """The coordinates on which v is positive."""
+        if self._support is None:
+            candidates = [Beta(self.family, self.k, True, S) for S in supports.candidates(self._products)]
+            if len(candidates) > 1:
+                candidates.sort(key=lambda model: -model._solve("native", {"max_iter": 300}).value)
+            self._support = candidates[0].support if candidates else ()
+        return self._support
+
+    @property
+    def name(self) -> str:
+        return f"β̃_{self.k}" if self._tilde else f"β_{self.k}"
+
+    @property
+    def formulation(self) -> str:
+        symbol, over, j = (
+            (r"\tilde\beta", r"v_S > 0", r"j \in S") if self._tilde else (r"\beta", "v > 0", "j")
+        )
+        return (
+            rf"{symbol}_{{{self.k}}} = \sup_{{{over}}}\; \min_{{{j}}}\; \frac{{1}}{{{self.k}}}\, "
+            r"\mathbf{E} \log \frac{(v, B e_j)}{v_j}"
+        )
+
+    def _unit_columns(self) -> tuple[Array, Any, Any, Array]:
+        """Each column Be_j on the support, scaled to a largest entry of 1, with its j.
+
+        Also the matrix that averages over B, and what the scales add to each ratio.
+        """
+        products, S = self._products, list(self.support)
+        logs = products.log_entries()[:, S][:, :, S].mT
+        scales = logs.max(axis=2)
+        with np.errstate(under="ignore"):
+            columns = sp.csr_array(np.exp(logs - scales[..., None]).reshape(-1, len(S)))
+        mean = sp.kron(products.p[None], sp.eye_array(len(S)), format="csr")
+        return np.tile(S, products.count), columns, mean, products.p @ scales / self.k + products.scaled.shift
+
+    def _ratios(self, log_v: Array) -> Array:
+        """The terms of the minimum, without rounding margins, for log v on the support."""
+        products, S = self._products, list(self.support)
+        logs = np.full(products.d, -np.inf)
+        logs[S] = log_v
+        return (products.p @ products.log_rows(logs)[0][:, S] - log_v) / self.k + products.scaled.shift
+
+    def _on_support(self, point: Array | None) -> Array:
+        """A point as a vector that is positive on the support, and zero elsewhere."""
+        S, v = list(self.support), np.zeros(self.family.dimension)
+        usable = point is not None and np.isfinite(point).all() and point[S].max() > 0
+        v[S] = np.maximum(point[S], 1e-300) if usable and point is not None else 1
+        return v
+
+    def _witnesses(self, point: Array | None) -> Iterator[dict[str, Array]]:
+        v = self._on_support(point)
+        yield {"v": v}
+        yield {"v": np.where(v > 0, np.maximum(v, 1e-9 * v.max()), 0)}
+
+    @cached_property
+    def _level_problem(self) -> cp.Problem:
+        self.problem  # noqa: B018 (checks the limits)
+        return bisection.level_problem(*self._terms)
+
+    def _dcp_problem(self) -> cp.Problem:
+        return self._level_problem
+
+    def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
+        options, S = dict(options), list(self.support)
+        stock = one_of("bisection", options.pop("bisection", "lyapcvx"), "lyapcvx", "cvxpy") == "cvxpy"
+        tolerance = positive_number("bisection_tol", options.pop("bisection_tol", 1e-6 if stock else 1e-7))
+        if stock:
+            return conic.run(
+                self.problem, self.problem.var_dict["v"], solver, {"qcp": True, "eps": tolerance} | options
+            )
+        return bisection.bisect(
+            self._level_problem,
+            lambda point: self._ratios(np.log(self._on_support(point)[S])),
+            self._on_support(None),
+            solver,
+            options,
+            tolerance,
+        )
+
+    def _native(self, effort: Effort) -> Proposal:
+        S, v = list(self.support), np.zeros(self.family.dimension)
+        start = np.log(perron_vector(self._products.family)[S]).clip(-30)
+        proposal = nonlinear_perron(self._ratios, start, self.k, effort)
+        v[S] = np.exp(np.asarray(proposal.point))
+        return replace(proposal, point=v)
+
+    def _size(self) -> tuple[int, int]:
+        return self._products.count * self._products.d, self._products.count * self._products.d**2
+
+    def _dead_column(self, j: int) -> str:
+        if self._tilde:
+            return f"column {j} of some product vanishes on the support"
+        return f"column {j} of some product is zero; try beta_tilde, or the transposed family"
+
+    def _without_solving(self) -> Bound | None:
+        if not self.support:
+            return self._bound(-math.inf, "on every support, some product has a column that vanishes")
+        dead = supports.dead_columns(self._products, self.support)
+        return self._bound(-math.inf, self._dead_column(dead[0]), v=self._on_support(None)) if dead else None
+
+    def _better_units(self) -> Scaled | None:
+        scaled = balanced(self.family._active)
+        return scaled if scaled.units.any() else None
+
+    def _twin(self, scaled: Scaled) -> Model:
+        return Beta(scaled.family, self.k, self._tilde, self.support)
+
+    def _from_units(self, point: Array, units: Array) -> Array:
+        return np.ldexp(point, -units)
+
+
+def _checked_support(support: Any, d: int) -> tuple[int, ...]:
+    chosen = np.asarray(sorted(support) if isinstance(support, set | frozenset) else support)
+    if chosen.dtype == bool and chosen.shape == (d,):
+        chosen = np.flatnonzero(chosen)
+    if (
+        chosen.ndim != 1
+        or not len(chosen)
+        or chosen.dtype.kind not in "iu"
+        or not 0 <= chosen.min() <= chosen.max() < d
+    ):
+        raise InputError(f"support must list some of the coordinates 0 … {d - 1}, not {support!r}.")
+    return tuple(np.unique(chosen).tolist())

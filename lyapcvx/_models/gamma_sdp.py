@@ -1,0 +1,157 @@
+"""Γ_k(V): γ for the semidefinite lifting X → BXBᵀ, an upper bound for any real family.
+
+    Γ_k(V) = (1/2k) max E log tr(V B X Bᵀ)  over X ⪰ 0 with tr(VX) = 1.
+
+As for γ we report the dual value: for any weights s_B > 0,
+
+    2k·Γ_k(V) ≤ E log s_B + log λ_max(E[BᵀVB/s_B], V),
+
+with equality at s_B = tr(V B X* Bᵀ).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from lyapcvx._core.arrays import Array, frozen
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.budget import Budget
+from lyapcvx._core.entries import to_real_array
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.family import Family, FamilyLike
+from lyapcvx._core.products import Products
+from lyapcvx._core.rounding import U, expectation, widened
+from lyapcvx._core.scaling import Scaled, balanced, in_units
+from lyapcvx._models import inputs
+from lyapcvx._models.lifting import Lifting
+from lyapcvx._models.model import Model
+from lyapcvx._solvers.descent import Effort
+from lyapcvx._solvers.log_concave import MIXTURES, maximise_mean_log
+from lyapcvx._solvers.perron import mean_square_form
+from lyapcvx._solvers.proposal import Proposal
+
+
+def gamma_sdp(family: FamilyLike, k: int = 1, V: Any = None) -> "GammaSDP":
+    """The upper bound Γ_k(V) = (1/2k) max E log tr(VBXBᵀ), over X ⪰ 0 with tr(VX) = 1, for any real matrices.
+
+    `V=np.eye(d)` is the paper's bound, which is never above the Euclidean one. Without `V`, it takes the
+    better of that and the Perron eigenvector of V → E AᵀVA. The Bound is the dual value, and its witness
+    holds the dual weights.
+    """
+    family, k = inputs.checked(family, k, "Γ", signed=True)
+    return GammaSDP(family, k, None if V is None else _positive_definite(V, family.dimension))
+
+
+class GammaSDP(Model):
+    side = "upper"
+    _variable = "X"
+    _cone = "exponential cones and one PSD cone"
+
+    def __init__(self, family: Family, k: int, V: Array | None) -> None:
+        super().__init__(family, k)
+        self._V = V
+
+    def _formulate(self) -> cp.Problem:
+        d, R = self.family.dimension, self._lifting.factor
+        forms, p, offset = self._lifting.unit_forms()
+        pulled_back = (R.T @ forms @ R).reshape(-1, d * d)  # each BᵀVB, as a row
+
+        X = cp.Variable((d, d), PSD=True, name="X")
+        objective = p @ cp.log(pulled_back @ cp.vec(X, order="C")) / (2 * self.k) + offset
+        return cp.Problem(cp.Maximize(objective), [cp.trace(self.V @ X) == 1])
+
+    def _evaluate(self, **witness: Any) -> Bound:
+        inputs.expect_keywords(witness, {"X"}, {"X", "log_weights"}, {"log_weights"})
+        products, lifting = self._products, self._lifting
+        point = {"X": to_real_array(witness["X"], "X", (products.d,) * 2)} if "X" in witness else {}
+        if settled := self._without_solving():
+            return settled
+        if "log_weights" in witness:
+            log_s = to_real_array(witness["log_weights"], "log_weights", (products.count,))
+        elif (Y := lifting.standard_point(point["X"])) is not None:
+            log_s = lifting.log_weights(Y)
+        else:
+            raise InputError("X must be positive semidefinite and not zero.")
+
+        mean_log_s, error = expectation(products.p, log_s, self.k)
+        value = float(mean_log_s) + lifting.log_largest_eigenvalue(log_s)
+
+        value = widened(widened(value, error, "upper") / (2 * self.k), 4 * U, "upper")
+        return self._bound(value, **point, log_weights=log_s)
+
+    @property
+    def V(self) -> Array:
+        """The quadratic form: yours, or the one chosen."""
+        if self._V is None:
+            scaled = balanced(self.family._active)
+            units = scaled.units.clip(-400, 400)
+            perron = np.ldexp(mean_square_form(scaled.family, Budget()), -np.add.outer(units, units))
+            models = [GammaSDP(self.family, self.k, V) for V in (np.eye(len(perron)), perron)]
+            self._V = min(models, key=lambda model: model._solve("native", {}).value).V
+        return frozen(self._V)
+
+    @property
+    def name(self) -> str:
+        return f"Γ_{self.k}"
+
+    @property
+    def formulation(self) -> str:
+        return (
+            rf"\Gamma_{{{self.k}}}(V) = \max_{{X \succeq 0,\; \operatorname{{tr}}(VX) = 1}}\; "
+            rf"\frac{{1}}{{{2 * self.k}}}\, \mathbf{{E}} \log \operatorname{{tr}}(V B X B^\top)"
+        )
+
+    @cached_property
+    def _lifting(self) -> Lifting:
+        return Lifting(self._products, np.linalg.cholesky(self.V).T)
+
+    def _witnesses(self, point: Array | None) -> Iterator[dict[str, Array]]:
+        centre = np.eye(self.family.dimension) / self.family.dimension
+        Y = None if point is None else self._lifting.standard_point(point)
+        for mix in (1,) if Y is None else MIXTURES:
+            mixed = centre if Y is None else (1 - mix) * Y + mix * centre
+            yield {"X": self._lifting.original_point(mixed), "log_weights": self._lifting.log_weights(mixed)}
+
+    def _native(self, effort: Effort) -> Proposal:
+        forms, p, offset = self._lifting.unit_forms()
+        proposal = maximise_mean_log(forms, p, 2 * self.k, offset, effort)
+        return replace(proposal, point=self._lifting.original_point(np.asarray(proposal.point)))
+
+    def _size(self) -> tuple[int, int]:
+        d, count = self._products.d, self._products.count
+        return count, count * d**2 + d**4 // 8  # an interior-point step fills in the PSD cone's block
+
+    def _without_solving(self) -> Bound | None:
+        if inputs.has_zero_product(Products(inputs.absolute(self.family), self.k)):
+            return self._bound(-math.inf, inputs.ZERO_PRODUCT)
+        return self._bound(math.inf, self._lifting.defect) if self._lifting.defect else None
+
+    def _better_units(self) -> Scaled | None:
+        units = -(np.frexp(self.V.diagonal())[1].astype(int) // 2)
+        return in_units(self.family._active, units) if np.abs(units).max() > 6 else None
+
+    def _twin(self, scaled: Scaled) -> Model:
+        return GammaSDP(scaled.family, self.k, np.ldexp(self.V, np.add.outer(scaled.units, scaled.units)))
+
+    def _from_units(self, point: Array, units: Array) -> Array:
+        return np.ldexp(point, np.add.outer(units, units))
+
+
+def _positive_definite(values: Any, d: int) -> Array:
+    V = to_real_array(values, "V", (d, d))
+    sizes = np.sqrt(np.abs(V.diagonal()))
+    if (np.abs(V / 2 - V.T / 2) > 1e-9 * np.outer(sizes, sizes)).any():
+        raise InputError("V must be symmetric and positive definite, but it is not symmetric.")
+    V = V / 2 + V.T / 2
+    try:
+        np.linalg.cholesky(V)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "V must be positive definite; try adding a small multiple of the identity."
+        ) from None
+    return V

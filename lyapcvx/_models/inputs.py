@@ -1,0 +1,59 @@
+"""Checks that the builders share, on the family, on k and on a user's witness."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core import limits
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.entries import to_real_array
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.family import Family, FamilyLike, as_family
+from lyapcvx._core.options import whole_number
+from lyapcvx._core.products import Products
+
+ZERO_PRODUCT = "some product is zero, so λ = −∞"
+
+
+def checked(family: FamilyLike, k: int, name: str, *, signed: bool = False) -> tuple[Family, int]:
+    """Bounds for nonnegative families hold a vector for each product; those for signed ones, a matrix."""
+    family, k = as_family(family), whole_number("k", k)
+    if not signed:
+        family._require_nonnegative(name)
+    limits.check_products(len(family._active), k, 2 * family.dimension**2 if signed else family.dimension)
+    return family, k
+
+
+def has_zero_product(products: Products) -> bool:
+    """Whether one of these nonnegative products is zero."""
+    if not any(((A != 0).sum(axis=0) == 0).any() for A in products.family._items):
+        return False
+    rows, _ = products.log_rows(np.zeros(products.d))
+    return bool((rows.max(axis=1) == -np.inf).any())
+
+
+def absolute(family: Family) -> Family:
+    return Family._of([abs(A) for A in family._items], family.probabilities, rounded=family.rounded)
+
+
+def expect_keywords(given: Mapping[str, Any], *accepted: set[str]) -> None:
+    if set(given) not in accepted:
+        usual = ", ".join(f"{name}=…" for name in sorted(accepted[0]))
+        raise InputError(f"this model is evaluated with at({usual}), not with {', '.join(given)}.")
+
+
+def positive_vector(values: Any, name: str, d: int) -> Array:
+    vector = to_real_array(values, name, (d,))
+    if vector.min() <= 0:
+        i = vector.argmin()
+        raise InputError(f"every entry of {name} must be positive, but {name}[{i}] is {vector[i]:g}.")
+    return vector
+
+
+def nonnegative_vector(values: Any, name: str, d: int) -> Array:
+    """Negative entries as small as a solver leaves are set to zero."""
+    vector = to_real_array(values, name, (d,))
+    if vector.max() <= 0 or vector.min() < -1e-3 * vector.max():
+        raise InputError(f"{name} must be nonnegative and not zero, but its least entry is {vector.min():g}.")
+    return np.maximum(vector, 0)

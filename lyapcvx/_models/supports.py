@@ -1,0 +1,38 @@
+"""The supports on which β̃ is finite."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from lyapcvx._core.products import Products
+from lyapcvx._structure.graph import diagonal_blocks, union_pattern
+
+
+def dead_columns(products: Products, support: Sequence[int]) -> list[int]:
+    """The j in the support for which some product's column j vanishes on the support."""
+    log_v = np.full(products.d, -np.inf)
+    log_v[list(support)] = 0
+    dead = (products.log_rows(log_v)[0] == -np.inf).any(axis=0)
+    return [j for j in support if dead[j]]
+
+
+def candidates(products: Products) -> list[tuple[int, ...]]:
+    """The irreducible parts of the largest support with a finite value. The best is no worse than the whole."""
+    found, pending, reach = [], [tuple(range(products.d))], None
+    while pending:
+        support = pending.pop()
+        while support and (dead := set(dead_columns(products, support))):
+            support = tuple(j for j in support if j not in dead)
+        if not support:
+            continue
+        if reach is None:
+            reach = step = union_pattern(products.family).astype(np.float32)
+            for _ in range(products.k - 1):
+                reach = (reach @ step).sign() if sp.issparse(step) else np.sign(reach @ step)
+        parts = diagonal_blocks(reach[np.ix_(support, support)] > 0)
+        if len(parts) == 1:
+            found.append(support)
+        else:
+            pending += [tuple(support[i] for i in part) for part in parts]
+    return found

@@ -1,0 +1,1 @@
+"""Ways to search for a witness. Nothing here is trusted: the models evaluate what it proposes."""

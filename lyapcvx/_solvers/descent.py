@@ -1,0 +1,81 @@
+"""The options that the native solvers share, and L-BFGS under those options."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.budget import Budget
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.options import positive_number, whole_number
+
+
+@dataclass
+class Effort:
+    """How far one native solve may go, and how far it has gone."""
+
+    tol: float = 1e-9
+    max_iter: int = 20_000
+    time_limit: float = math.inf
+    rival: float | None = None  # a bound already known: stop once it is clear that this one cannot beat it
+    iterations: int = 0
+
+    def __post_init__(self) -> None:
+        self._budget = Budget(self.time_limit)
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Effort":
+        for name in options.keys() - {"tol", "max_iter", "time_limit"}:
+            raise InputError(
+                f"the native solver has no option {name!r}; it takes tol, max_iter and time_limit."
+            )
+        return cls(
+            positive_number("tol", options.get("tol", cls.tol)),
+            whole_number("max_iter", options.get("max_iter", cls.max_iter), 0),
+            positive_number("time_limit", options.get("time_limit", cls.time_limit), infinite=True),
+        )
+
+    @property
+    def spent(self) -> bool:
+        return self.iterations >= self.max_iter or self._budget.remaining <= 0
+
+    @property
+    def status(self) -> str:
+        return "user_limit" if self.spent else "optimal"
+
+
+class _Spent(Exception):
+    pass
+
+
+def descend(
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    effort: Effort,
+    gtol: float,
+    ftol: float = 0,
+) -> tuple[Array, float]:
+    """Minimise a smooth function; return the best point seen and its value. An evaluation is an iteration."""
+    best, least = start, math.inf
+
+    def watched(x: Array) -> tuple[float, Array]:
+        nonlocal best, least
+        if effort.spent:
+            raise _Spent
+        effort.iterations += 1
+        value, gradient = objective(x)
+        if not (math.isfinite(value) and np.isfinite(gradient).all()):
+            return least + 1e3, np.zeros_like(x)
+        if value < least:
+            best, least = x.copy(), value
+        return value, gradient
+
+    settings = {"maxcor": 20, "ftol": ftol, "gtol": gtol, "maxls": 40, "maxiter": 10**9, "maxfun": 10**9}
+    with suppress(_Spent), np.errstate(all="ignore"):
+        scipy.optimize.minimize(watched, start, jac=True, method="L-BFGS-B", options=settings)
+    return best, least

@@ -1,0 +1,18 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass
+
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.bound import BisectionStep
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point, which may be missing or rubbish, and what the solver says about it."""
+
+    point: Array | None
+    status: str
+    claim: float | None = None  # in units of λ
+    iterations: int | None = None
+    compile_seconds: float = 0.0
+    history: tuple[BisectionStep, ...] = ()

@@ -1,0 +1,210 @@
+"""`analyze`: a family's diagonal blocks, and which case of the paper each one falls under."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from lyapcvx._core import display
+from lyapcvx._core.arrays import Partition, nonzeros
+from lyapcvx._core.budget import Budget
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.family import Family, FamilyLike, as_family
+from lyapcvx._structure import graph, words
+from lyapcvx._structure.signs import Flips, find_flips
+from lyapcvx._structure.zero_products import cancelling_word, search_zero_product
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Block:
+    """An irreducible diagonal block.
+
+    `indices` are its coordinates in the original family, and `family` holds its submatrices. `kind` is
+    "primitive" (some product is positive), "permutation" (the matrices permute the sets of `partition`),
+    "degenerate" (some matrix has a zero row or column) or "signed". `flips` is set for a signed block that
+    a change of signs makes nonnegative.
+    """
+
+    indices: tuple[int, ...]
+    family: Family
+    kind: str
+    flips: Flips | None
+    _classes: Partition  # the finest permutation partition, in the block's own numbering
+
+    @property
+    def partition(self) -> Partition | None:
+        """For a "permutation" block, the sets Ω_1 … Ω_r in the original coordinates."""
+        if self.kind != "permutation":
+            return None
+        return tuple(tuple(self.indices[i] for i in members) for members in self._classes)
+
+    def word(self) -> tuple[int, ...]:
+        """Matrix numbers w for which A[w[0]] @ A[w[1]] @ … is as Theorem B promises on this block.
+
+        The product is positive for a "primitive" block. For a "permutation" block it is block-diagonal,
+        with a positive block on each set of the partition. The word need not be the shortest.
+        """
+        if self.kind not in ("primitive", "permutation"):
+            raise InputError(
+                f"Theorem B promises no word for a {self.kind} block: it needs nonnegative matrices "
+                "without zero rows or columns."
+            )
+        return self._numbered(words.theorem_b_word(self.family._active, self._classes))
+
+    @cached_property
+    def _zero_search(self) -> tuple[bool | None, tuple[int, ...] | None]:
+        family = self.family._active
+        search = search_zero_product(family, Budget())
+        if self.kind != "signed" or self.flips or search.found:
+            return search.found, search.word
+        word = cancelling_word(family, Budget())
+        return (True if word else None), word
+
+    @property
+    def zero_product(self) -> bool | None:
+        """Whether some product vanishes on this block; None if a bounded search did not settle it."""
+        return self._zero_search[0]
+
+    @property
+    def zero_word(self) -> tuple[int, ...] | None:
+        """A word whose product vanishes on this block, if one was found."""
+        word = self._zero_search[1]
+        return word and self._numbered(word)
+
+    def _numbered(self, word: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.family.probabilities)[list(word)].tolist())
+
+    def _summary(self) -> str:
+        if self.kind == "signed":
+            return "nonnegative after a change of signs" if self.flips else "has negative entries"
+        if self.kind == "primitive":
+            return "some product is positive (Theorem 10)"
+        if self.partition:
+            sets = " ".join(display.index_set(members, 5) for members in self.partition[:6])
+            more = " …" if len(self.partition) > 6 else ""
+            return f"the matrices permute {len(self.partition)} sets, {sets}{more} (Theorem 20)"
+        rows, columns = (mask.any() for mask in graph.zero_lines(self.family._active))
+        lines = "rows and columns" if rows and columns else "rows" if rows else "columns"
+        zero = {
+            True: "a product is zero",
+            False: "no product is zero",
+            None: "a zero product is not ruled out",
+        }
+        return f"has zero {lines}; {zero[self.zero_product]}"
+
+    def __repr__(self) -> str:
+        return f"Block({self.kind}, indices {display.index_set(self.indices)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Structure:
+    """The diagonal blocks of a family, in an order that makes every matrix block upper triangular."""
+
+    family: Family
+    blocks: tuple[Block, ...]
+
+    @property
+    def irreducible(self) -> bool:
+        return len(self.blocks) == 1
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The coordinates block by block, and within a block set by set."""
+        return tuple(b.indices[i] for b in self.blocks for members in b._classes for i in members)
+
+    @cached_property
+    def condition_a(self) -> bool | None:
+        """The paper's condition (a): some product is positive.
+
+        None for a signed family, and where zero rows or columns made a bounded search inconclusive.
+        """
+        family, block = self.family._active, self.blocks[0]
+        if not family.is_nonnegative:
+            return None
+        if not self.irreducible or len(block._classes) > 1:
+            return False
+        if block.kind == "primitive":
+            return True
+        rows, columns = (mask.any(axis=1) for mask in graph.zero_lines(family))
+        if rows.all() or columns.all():
+            return False
+        regular = [family[int(a)] for a in np.flatnonzero(~rows & ~columns)]
+        return True if regular and analyze(regular).condition_a else words.search_positive_product(family)
+
+    @property
+    def condition_b(self) -> bool:
+        """The paper's condition (b): no matrix has a zero row or column."""
+        return not any(mask.any() for mask in graph.zero_lines(self.family._active))
+
+    @property
+    def zero_product(self) -> bool | None:
+        """Whether some product is zero, which happens exactly when each block has one; None if unknown."""
+        answers = [block.zero_product for block in self.blocks]
+        return False if False in answers else None if None in answers else True
+
+    @property
+    def graph(self) -> nx.DiGraph:
+        """A new networkx graph with an edge j → i wherever some matrix has a nonzero entry (i, j)."""
+        rows, columns, _ = nonzeros(graph.union_pattern(self.family._active))
+        return graph.digraph(self.family.dimension, columns, rows)
+
+    def _headline(self) -> str:
+        return "irreducible" if self.irreducible else f"reducible, with {len(self.blocks)} diagonal blocks"
+
+    def _conditions(self) -> str:
+        if not self.family.is_nonnegative:
+            return "Conditions (a) and (b) are about nonnegative families."
+        verdict = {True: "holds", False: "fails", None: "is unknown"}
+        return (
+            f"Condition (a), a positive product, {verdict[self.condition_a]}. "
+            f"Condition (b), no zero rows or columns, {verdict[self.condition_b]}."
+        )
+
+    def _rows(self, most: int = 20) -> list[tuple[str, str, str]]:
+        names = self.family.labels or range(self.family.dimension)
+        rows = [
+            (display.index_set([names[i] for i in block.indices]), block.kind, block._summary())
+            for block in self.blocks[:most]
+        ]
+        return rows + [("…", "and more", display.count(len(self.blocks) - most, "block"))] * (
+            len(self.blocks) > most
+        )
+
+    def explain(self) -> str:
+        """The structure in a few plain lines."""
+        blocks = [f"Block {indices}: {kind}; {summary}." for indices, kind, summary in self._rows()]
+        return "\n".join([f"{self.family._summary()}, {self._headline()}.", self._conditions(), *blocks])
+
+    def __repr__(self) -> str:
+        return f"Structure({self._headline()}: {', '.join(sorted({block.kind for block in self.blocks}))})"
+
+    def _repr_html_(self) -> str:
+        caption = f"{self.family._summary()}, {self._headline()}"
+        table = display.html_table(self._rows(), ("block", "kind", ""), caption)
+        return f"{table}<p>{self._conditions()}</p>"
+
+
+def analyze(family: FamilyLike) -> Structure:
+    """Split a family into irreducible diagonal blocks, and classify each afresh."""
+    family = as_family(family)
+    components = graph.diagonal_blocks(graph.union_pattern(family._active))
+    return Structure(family, tuple(_block(family._restricted(indices), indices) for indices in components))
+
+
+def _block(family: Family, indices: tuple[int, ...]) -> Block:
+    active = family._active
+    classes = graph.finest_partition(active) if len(indices) > 1 else ((0,),)
+    if family.is_nonnegative:
+        return Block(indices, family, nonnegative_kind(active, classes), None, classes)
+    flips = find_flips(active)
+    if flips:
+        signs = iter(flips.matrices)
+        flips = flips._replace(matrices=tuple(next(signs) if p else 1 for p in family.probabilities))
+    return Block(indices, family, "signed", flips, classes)
+
+
+def nonnegative_kind(family: Family, classes: Partition) -> str:
+    if any(mask.any() for mask in graph.zero_lines(family)):
+        return "degenerate"
+    return "primitive" if len(classes) == 1 else "permutation"

@@ -1,0 +1,96 @@
+"""The graph of a family, its diagonal blocks, and the partition on which the matrices act as permutations."""
+
+import networkx as nx
+import numpy as np
+import scipy.sparse as sp
+
+from lyapcvx._core.arrays import Array, Matrix, Partition, class_numbers, nonzeros
+from lyapcvx._core.family import Family
+
+
+def patterns(family: Family) -> list[Matrix]:
+    """The 0–1 matrices that mark the nonzero entries."""
+    return [(A != 0).astype(np.float32) for A in family._operands]
+
+
+def union_pattern(family: Family) -> Matrix:
+    union = family._items[0] != 0
+    for A in family._items[1:]:
+        union = union + (A != 0)
+    return union if sp.issparse(union) else np.asarray(union)
+
+
+def zero_lines(family: Family) -> tuple[Array, Array]:
+    """Two (m, d) masks: the zero rows, and the zero columns, of each matrix."""
+    masks = [A != 0 for A in family._items]
+    return np.array([M.sum(axis=1) == 0 for M in masks]), np.array([M.sum(axis=0) == 0 for M in masks])
+
+
+def digraph(n: int, sources: Array, targets: Array) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(n))
+    graph.add_edges_from(zip(sources.tolist(), targets.tolist(), strict=True))
+    return graph
+
+
+def diagonal_blocks(pattern: Matrix) -> Partition:
+    """The strongly connected components, in an order that makes the pattern block upper triangular."""
+    d = pattern.shape[0]
+    if pattern.sum() == d * d:
+        return (tuple(range(d)),)
+    rows, columns, _ = nonzeros(pattern)
+    # A few edges a vertex already join most of a dense component, so contract those before adding the rest.
+    sample = np.random.default_rng(0).integers(len(rows), size=8 * d) if len(rows) > 16 * d else slice(None)
+    groups = [tuple(c) for c in nx.strongly_connected_components(digraph(d, rows[sample], columns[sample]))]
+    group, n = class_numbers(tuple(groups)), len(groups)
+    edges = np.unique(group[rows] * n + group[columns])
+    graph = digraph(n, edges // n, edges % n)
+    dag = nx.condensation(graph)
+    members = {c: tuple(sorted(i for g in dag.nodes[c]["members"] for i in groups[g])) for c in dag}
+    return tuple(members[c] for c in nx.lexicographical_topological_sort(dag, key=lambda c: members[c][0]))
+
+
+def finest_partition(family: Family) -> Partition:
+    """The finest partition whose sets each matrix sends, one to one, into its sets.
+
+    This is a union-find closure: the support of a column lies in one set, and when two coordinates share a
+    set so do their images. The same rules for rows matter only where a matrix has zero rows or columns.
+    """
+    d = family.dimension
+    if any((A != 0).sum() == d * d for A in family._items):
+        return (tuple(range(d)),)
+    edges = [nonzeros(A)[:2] for A in family._items]
+    edges += [(columns, rows) for rows, columns in edges]
+    images = np.full((d, len(edges)), -1)  # one member of each coordinate's image under each map
+    for n, (targets, sources) in enumerate(edges):
+        images[sources, n] = targets
+    sets, set_images = nx.utils.UnionFind(range(d)), images.tolist()
+
+    def merge(pending: list[tuple[int, int]]) -> None:
+        while pending:
+            i, j = (sets[member] for member in pending.pop())
+            if i != j:
+                pairs = list(zip(set_images[i], set_images[j], strict=True))
+                pending += [pair for pair in pairs if min(pair) >= 0]
+                sets.union(i, j)
+                set_images[sets[i]] = list(map(max, pairs))
+
+    forced = np.concatenate([np.stack([to, images[of, n]]) for n, (to, of) in enumerate(edges)], axis=1)
+    while forced.size:
+        merge(list(zip(*forced[:, :: 1 + forced.shape[1] // (4 * d)].tolist(), strict=True)))
+        roots = np.array([sets[i] for i in range(d)])
+        forced = forced[:, roots[forced[0]] != roots[forced[1]]]
+    return tuple(sorted(tuple(sorted(members)) for members in sets.to_sets()))
+
+
+def permutes(family: Family, partition: Partition) -> int | None:
+    """None if every matrix sends different sets into different sets, or else the first that does not."""
+    number = class_numbers(partition)
+    for a, A in enumerate(family._items):
+        rows, columns, _ = nonzeros(A)
+        targets, sources = np.divmod(
+            np.unique(number[rows] * len(partition) + number[columns]), len(partition)
+        )
+        if len(set(targets)) < len(targets) or len(set(sources)) < len(sources):
+            return a
+    return None

@@ -1,0 +1,85 @@
+"""A family with an invariant polyhedral cone, rewritten as a nonnegative one (the paper's remark r10)."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core.arrays import Array, dense
+from lyapcvx._core.entries import exact_value, to_doubles
+from lyapcvx._core.errors import InputError, LimitError
+from lyapcvx._core.exact import NotInvariant, Tableau, action_on_generators, integer_matrix
+from lyapcvx._core.family import Family, FamilyLike, as_family
+from lyapcvx._core.saving import family_document
+
+_MOST_WORK = 2 * 10**7  # m·N·d·(N + d): roughly the exact multiplications, for one pivot an image
+
+
+def on_cone(family: FamilyLike, generators: Any) -> Family:
+    """The nonnegative family that acts on a cone's generators as `family` acts on the cone. It has the same λ.
+
+    `generators` is a d×N matrix H with one generator in each column; Fractions and strings such as "1/3" are
+    read exactly. The cone must be solid, pointed and invariant. The N×N matrices Ã ≥ 0 with AH = HÃ are found
+    by linear programmes in exact rationals, so the identity is proved, and a saved proof carries it.
+    """
+    family = as_family(family)
+    H = _exact_generators(generators, family.dimension, len(family))
+    functional = _positive_functional(H)
+    active = np.flatnonzero(family.probabilities)
+    actions = np.zeros((len(family), H.shape[1], H.shape[1]), dtype=object)
+    try:
+        actions[active] = action_on_generators(family.matrices[active], H)
+    except NotInvariant as failure:
+        a, j = failure.args
+        raise InputError(
+            f"the cone is not invariant: {family._called(int(active[a]))} sends generator {j} outside it. The "
+            "test is exact, so an image that lies on a face can miss it by a rounding error in the data."
+        ) from None
+    title = family.title and f"{family.title}, on a cone"
+    result = Family(actions, family.probabilities, names=family.names, title=title, exponent=family.exponent)
+    vars(result)["_origin"] = {
+        "family": family_document(family),
+        "generators": H.astype(str).tolist(),
+        "matrices": actions.astype(str).tolist(),
+        "functional": functional.astype(str).tolist(),
+    }
+    return result
+
+
+def _exact_generators(generators: Any, d: int, m: int) -> Array:
+    generators = dense(generators)
+    doubles, _ = to_doubles(generators, "generators")
+    if doubles.ndim != 2 or len(doubles) != d or not doubles.size:
+        raise InputError(
+            f"generators must be a {d}×N matrix with one generator in each column, but its shape is "
+            f"{doubles.shape}. If they are its rows, transpose it."
+        )
+    if np.iscomplexobj(doubles) or not np.isfinite(doubles).all():
+        raise InputError("every entry of generators must be real and finite.")
+    N = doubles.shape[1]
+    if m * N * d * (N + d) > _MOST_WORK:
+        raise LimitError(
+            f"{N} generators in dimension {d} need about {m * N * d * (N + d):,} exact operations; the limit is "
+            f"{_MOST_WORK:,}. Drop the generators that are not extreme rays."
+        )
+    for j in np.flatnonzero(~doubles.any(axis=0)):
+        raise InputError(f"generator {j} is zero; drop it.")
+    exact = [Fraction(exact_value(entry)) for entry in np.array(generators, dtype=object).flat]  # type: ignore[arg-type]
+    return np.array(exact, dtype=object).reshape(doubles.shape)
+
+
+def _positive_functional(H: Array) -> Array:
+    """A w with wᵀH > 0, after checking that the cone is solid. One exists exactly when the cone is pointed."""
+    integers, _ = integer_matrix(H)
+    d, N = H.shape
+    rank = len(Tableau(integers).basis)
+    if rank < d:
+        raise InputError(f"the cone is not solid: its generators span {rank} of the {d} dimensions.")
+    convex_combinations = Tableau(np.vstack([integers, np.ones((1, N), dtype=int).astype(object)]))
+    weights, separator = convex_combinations.nonnegative_solution(np.array([0] * d + [1], dtype=object))
+    if separator is None:
+        cancelling = np.flatnonzero(np.asarray(weights)).tolist()
+        raise InputError(
+            f"the cone is not pointed: a positive combination of generators {cancelling} is zero."
+        )
+    return separator[:-1]
