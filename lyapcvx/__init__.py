@@ -14,6 +14,9 @@ from lyapcvx._core.errors import (
 )
 from lyapcvx._core.family import Family
 from lyapcvx._dispatch import bounds
+from lyapcvx._explore.comparison import compare_solvers
+from lyapcvx._explore.convergence import convergence
+from lyapcvx._explore.sweep import sweep
 from lyapcvx._io import load
 from lyapcvx._models.alpha import alpha, alpha_tilde
 from lyapcvx._models.baselines import determinant, euclidean, key
@@ -48,6 +51,8 @@ __all__ = [
     "beta",
     "beta_tilde",
     "bounds",
+    "compare_solvers",
+    "convergence",
     "determinant",
     "euclidean",
     "gallery",
@@ -58,5 +63,6 @@ __all__ = [
     "on_cone",
     "plane",
     "simulate",
+    "sweep",
     "verify",
 ]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ from lyapcvx._core.arrays import Partition, nonzeros
 from lyapcvx._core.budget import Budget
 from lyapcvx._core.errors import InputError
 from lyapcvx._core.family import Family, FamilyLike, as_family
-from lyapcvx._structure import graph, words
+from lyapcvx._structure import graph, picture, words
 from lyapcvx._structure.signs import Flips, find_flips
 from lyapcvx._structure.zero_products import cancelling_word, search_zero_product
 
@@ -148,6 +149,15 @@ class Structure:
         """A new networkx graph with an edge j → i wherever some matrix has a nonzero entry (i, j)."""
         rows, columns, _ = nonzeros(graph.union_pattern(self.family._active))
         return graph.digraph(self.family.dimension, columns, rows)
+
+    def plot(self, ax: Any = None, *, kind: str = "all", matrix: int | str | None = None) -> Any:
+        """Draw the zero pattern before and after reordering, and the graph; return the axes.
+
+        Each block, or each set of a partition, has a colour, and entries between blocks are grey. `ax` is
+        three Axes, or one to be divided. `kind` picks one panel: "original", "reordered" or "graph".
+        `matrix` draws one matrix in place of the union of them all.
+        """
+        return picture.draw(self, ax, kind, matrix)
 
     def _headline(self) -> str:
         return "irreducible" if self.irreducible else f"reducible, with {len(self.blocks)} diagonal blocks"

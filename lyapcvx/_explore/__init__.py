@@ -1,0 +1,1 @@
+"""Tables and plots for exploring: bounds against k, solvers side by side, and sweeps of a parameter."""

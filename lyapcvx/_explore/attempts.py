@@ -1,0 +1,43 @@
+"""Running a list of jobs of which any may fail: checking the list, and putting a failure into words."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.errors import InputError, LimitError, LyapcvxError
+from lyapcvx._core.rounding import SIGN
+from lyapcvx._solvers.conic import UnknownSolverError
+
+NOT_REACHED = "the run was interrupted before this was finished"
+
+
+def listed(option: str, values: Any, example: str, most: int = 100_000) -> list[Any]:
+    """The members of a nonempty iterable. An endless one is refused, not exhausted."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise InputError(f"{option} must be a list, such as {example}, not {values!r}.")
+    members = list(islice(values, most + 1))
+    if not members:
+        raise InputError(f"{option} is empty: give a list such as {example}.")
+    if len(members) > most:
+        raise LimitError(f"{option} has more than {most:,} members, which is the limit.")
+    return members
+
+
+def in_words(error: BaseException) -> str:
+    """Our own messages explain themselves; any other needs its type."""
+    message = " ".join(str(error).split())
+    if isinstance(error, LyapcvxError):
+        return message
+    return f"{type(error).__name__}: {message}" if message else type(error).__name__
+
+
+def no_bound(name: str, k: int, side: str, status: str, reason: str) -> Bound:
+    """The infinite bound, which holds when nothing was computed."""
+    return Bound(name, k, side, SIGN[side] * math.inf, status=status, reason=reason)
+
+
+def failed_bound(name: str, k: int, side: str, error: BaseException) -> Bound:
+    statuses: dict[type, str] = {UnknownSolverError: "not_installed", LimitError: "too_large"}
+    return no_bound(name, k, side, statuses.get(type(error), "failed"), in_words(error))

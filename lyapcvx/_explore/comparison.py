@@ -1,0 +1,147 @@
+"""`compare_solvers`: one model, several solvers, and what each one's answer is really worth."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from lyapcvx._core import display
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.errors import InputError
+from lyapcvx._core.progress import progress_bar
+from lyapcvx._explore import attempts
+from lyapcvx._explore.table import Table
+from lyapcvx._models.model import Model
+
+Choice: TypeAlias = str | tuple[str, Mapping[str, Any]]
+
+_EXAMPLE = '["CLARABEL", ("SCS", {"max_iters": 20}), "native"]'
+
+
+@dataclass(frozen=True)
+class SolverRow:
+    """`value` is the valid bound, and `solver_value` the solver's own claim, which is no bound.
+
+    `difference` is value − solver_value. A solver that could not run has the infinite bound and a `reason`.
+    `bound` is the whole result, with its witness.
+    """
+
+    solver: str
+    options: dict[str, Any] = field(hash=False)
+    status: str
+    solver_value: float | None
+    value: float
+    difference: float | None
+    iterations: int | None
+    compile_seconds: float
+    solve_seconds: float
+    reason: str | None
+    bound: Bound = field(repr=False, compare=False)
+
+    def _label(self) -> str:
+        chosen = f" → {self.bound.solver}" if self.solver == "auto" and self.bound.solver else ""
+        return self.solver + chosen
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Table[SolverRow]):
+    """A row for each solver, in the order asked for, on the model called `name`."""
+
+    name: str
+    side: str
+
+    @property
+    def best(self) -> SolverRow:
+        """The row with the tightest valid bound."""
+        return (min if self.side == "upper" else max)(self.rows, key=lambda row: row.value)
+
+    def _caption(self) -> str:
+        return f"{self.name} by {display.count(len(self), 'solver')}, at best {self.best.bound._claim()}"
+
+    def _cells(self) -> list[list[str]]:
+        def shown(value: float | None, form: str) -> str:
+            return "–" if value is None else format(value, form)
+
+        header = ["solver", "options", "status", "claim", f"{self.side} bound", "bound − claim", "iterations"]
+        return [[*header, "compile (s)", "solve (s)"]] + [
+            [
+                row._label(),
+                ", ".join(f"{name}={value!r}" for name, value in row.options.items()),
+                row.status,
+                shown(row.solver_value, "#.9g"),
+                display.outward(row.value, self.side),
+                shown(row.difference, "+.1e"),
+                shown(row.iterations, ","),
+                *(
+                    shown(t if row.bound.solver else None, ".3f")
+                    for t in (row.compile_seconds, row.solve_seconds)
+                ),
+            ]
+            for row in self.rows
+        ]
+
+    def _notes(self) -> list[str]:
+        return list(dict.fromkeys(f"{row.solver}: {row.reason}" for row in self.rows if row.reason))
+
+
+def compare_solvers(
+    model: Model, solvers: Iterable[Choice] = ("CLARABEL", "SCS", "native"), *, progress: bool | None = None
+) -> Comparison:
+    """Solve `model` with each solver, given as a name or as a pair (name, options).
+
+    A solver that is missing, lacks a cone, fails or panics is a row with its reason. Each row compiles a
+    fresh copy of the model, so none gains from the one before. Ctrl-C keeps the finished rows.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"compare_solvers needs a model, such as alpha(family, k=3), not a {type(model).__name__}."
+        )
+    choices = [_choice(entry) for entry in attempts.listed("solvers", solvers, _EXAMPLE)]
+    found: list[Bound] = []
+    with suppress(KeyboardInterrupt), progress_bar(len(choices), "comparing solvers", progress) as bar:
+        # A default support, v or V takes solves of its own. Settled now, it is in no row's compile time.
+        with suppress(InputError):
+            model._without_solving()
+            model._better_units()
+        for solver, options in choices:
+            found.append(_attempt(copy.copy(model), solver, options))
+            bar.update()
+    missing = len(choices) - len(found)
+    found += [
+        attempts.no_bound(model.name, model.k, model.side, "interrupted", attempts.NOT_REACHED)
+    ] * missing
+    rows = tuple(_row(*choice, bound) for choice, bound in zip(choices, found, strict=True))
+    return Comparison(rows, missing > 0, model.name, model.side)
+
+
+def _choice(entry: object) -> tuple[str, dict[str, Any]]:
+    match (entry, {}) if isinstance(entry, str) else entry:
+        case (str(name), Mapping() as options) if all(isinstance(option, str) for option in options):
+            return name.lower() if name.lower() in ("auto", "native") else name.upper(), dict(options)
+    raise InputError(
+        f"each solver must be a name or a pair (name, options), as in {_EXAMPLE}, not {entry!r}."
+    )
+
+
+def _attempt(model: Model, solver: str, options: dict[str, Any]) -> Bound:
+    try:
+        return model.solve(solver, **options)
+    except Exception as error:  # solve has already turned a panic into a SolverError
+        return attempts.failed_bound(model.name, model.k, model.side, error)
+
+
+def _row(solver: str, options: dict[str, Any], bound: Bound) -> SolverRow:
+    return SolverRow(
+        solver,
+        options,
+        bound.status,
+        bound.solver_value,
+        bound.value,
+        None if bound.solver_value is None else bound.value - bound.solver_value,
+        bound.iterations,
+        bound.compile_seconds,
+        bound.solve_seconds,
+        bound.reason,
+        bound,
+    )

@@ -1,0 +1,230 @@
+"""`convergence`: every applicable bound against the product length k."""
+
+import math
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from lyapcvx._core import display, limits
+from lyapcvx._core.arrays import Array
+from lyapcvx._core.bound import Bound
+from lyapcvx._core.errors import InputError, LimitError, SolverError
+from lyapcvx._core.family import Family, FamilyLike, as_family
+from lyapcvx._core.options import one_of, positive_number, whole_number
+from lyapcvx._core.progress import progress_bar
+from lyapcvx._core.threads import one_blas_thread
+from lyapcvx._explore import attempts, catalogue, convergence_plot
+from lyapcvx._explore.catalogue import CATALOGUE
+from lyapcvx._explore.table import Table
+from lyapcvx._models.inputs import absolute, positive_vector
+from lyapcvx._models.model import Model
+from lyapcvx._simulation import Estimate, simulate
+from lyapcvx._solvers.conic import solver_name
+from lyapcvx._structure import Structure, analyze
+
+_GAPS = ("too_large", "skipped", "failed", "interrupted")
+_LARGEST_SDP = 200  # the dimension beyond which one solve of Γ can take minutes, so it must be asked for
+
+
+@dataclass(frozen=True)
+class ConvergenceRow:
+    """The bound `name` at one k. One that was not computed is infinite, and has a `reason`."""
+
+    k: int
+    name: str
+    side: str
+    value: float
+    radius: float
+    solver: str | None
+    status: str
+    seconds: float
+    reason: str | None
+    bound: Bound = field(repr=False, compare=False)
+
+    @property
+    def computed(self) -> bool:
+        return self.status not in _GAPS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence(Table[ConvergenceRow]):
+    """A row for each k in `ks` and each bound in `names`. `estimate` is the simulated λ, if one was made."""
+
+    family: Family
+    ks: tuple[int, ...]
+    names: tuple[str, ...]
+    estimate: Estimate | None
+
+    def values(self, name: str) -> Array:
+        """One bound at each of `ks`."""
+        return np.array([row.value for row in self._column(one_of("name", name, *self.names))])
+
+    @property
+    def lower(self) -> float:
+        """The best lower bound in the table."""
+        return max((row.value for row in self.rows if row.side == "lower"), default=-math.inf)
+
+    @property
+    def upper(self) -> float:
+        """The best upper bound in the table."""
+        return min((row.value for row in self.rows if row.side == "upper"), default=math.inf)
+
+    def plot(self, ax: Any = None, *, kind: str = "exponent", only: Iterable[str] | None = None) -> Any:
+        """Draw the bounds against k, or `only` some of them, and return the axes.
+
+        `kind` is "exponent", "radius" (exp λ, as in the paper) or "gap": on a log scale, each bound's
+        distance from the known or simulated λ, and the width between the best two. The legend notes the
+        infinite bounds.
+        """
+        kind = one_of("kind", kind, "exponent", "radius", "gap")
+        names = self.names if only is None else catalogue.chosen(only, self.names)
+        return convergence_plot.draw(self, ax, kind, names)
+
+    def _column(self, name: str) -> tuple[ConvergenceRow, ...]:
+        return self.rows[self.names.index(name) :: len(self.names)]
+
+    def _caption(self) -> str:
+        title = f"{self.family.title}: " if self.family.title else ""
+        bounds, ends = display.count(len(self.names), "bound"), display.interval(self.lower, self.upper)
+        return f"{title}{bounds} at k = {convergence_plot.spans(self.ks)}, λ in {ends}"
+
+    def _cells(self) -> list[list[str]]:
+        columns = [["k", *map(str, self.ks)]]
+        for name in self.names:
+            symbol, side = CATALOGUE[name][:2]
+            cells = [display.outward(r.value, side, 7) if r.computed else "–" for r in self._column(name)]
+            columns.append([f"{symbol} ({side})", *cells])
+        return [list(line) for line in zip(*columns, strict=True)]
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.family.exponent is not None:
+            notes.append(f"Known value: λ = {self.family.exponent!r}.")
+        if self.estimate:
+            mean, stderr = self.estimate.mean, self.estimate.stderr
+            notes.append(f"Simulated estimate, not a bound: λ ≈ {mean:.7g} ± {stderr:.2g}.")
+        if not self.family.is_nonnegative and not all(CATALOGUE[name].signed for name in self.names):
+            notes.append("The bounds for nonnegative matrices use the absolute values, which here keep λ.")
+        for name in self.names:
+            explained = [row for row in self._column(name) if row.reason]
+            for status in dict.fromkeys(row.status for row in explained):
+                rows = [row for row in explained if row.status == status]
+                where = convergence_plot.spans([row.k for row in rows])
+                notes.append(f"{CATALOGUE[name].symbol} at k = {where}: {str(rows[0].reason).rstrip('.')}.")
+        return notes
+
+
+def convergence(
+    family: FamilyLike,
+    ks: Iterable[int] = range(1, 9),
+    solver: str = "auto",
+    *,
+    only: Iterable[str] | None = None,
+    v: Any = None,
+    V: Any = None,
+    time_limit: float = 10.0,
+    steps: int | None = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    **solver_options: Any,
+) -> Convergence:
+    """Tabulate every bound that applies to `family`, or `only` those named, at each product length in `ks`.
+
+    The names are those of the functions: "alpha", "alpha_tilde", "beta", "beta_tilde", "gamma", "gamma_sdp",
+    "euclidean", "key" and "determinant". `v` goes to γ and `V` to Γ; the paper's are ones and the identity.
+
+    A bound leaves a gap, with the reason, at a k that is too large for it, where its solver fails, and once
+    it has used `time_limit` seconds. Ctrl-C keeps the finished rows.
+
+    Unless `family.exponent` is known, λ is also simulated from `seed`. `steps` sets the length of that
+    simulation, and 0 omits it.
+    """
+    family, solver = as_family(family), solver_name(solver)
+    given = attempts.listed("ks", ks, "range(1, 9)", limits.MAX_LENGTH)
+    lengths = tuple(sorted({whole_number("each k", k) for k in given}))
+    time_limit = positive_number("time_limit", time_limit, infinite=True)
+    seed = None if seed is None else whole_number("seed", seed, 0)
+    steps = _default_steps(family) if steps is None else whole_number("steps", steps, 0)
+    if solver_options and solver == "auto":
+        raise InputError(
+            f"convergence has no option {min(solver_options)!r}. To pass it to a solver, name the solver."
+        )
+    structure = analyze(family)
+    names = catalogue.applicable(structure) if only is None else catalogue.chosen(only, CATALOGUE)
+    catalogue.check_suited(names, structure)
+    columns = [_Column(name, structure, _fixed(name, family, v, V), time_limit) for name in names]
+    if only is None and family.dimension > _LARGEST_SDP:
+        columns[names.index("gamma_sdp")].excuse = 'it is slow in this dimension; ask with only=["gamma_sdp"]'
+
+    jobs = [(column, k) for k in lengths for column in columns]
+    rows, estimate, interrupted = [], None, True
+    with suppress(KeyboardInterrupt), progress_bar(len(jobs) + bool(steps), "bounding λ", progress) as bar:
+        for column, k in jobs:
+            rows.append(column.row(k, column.attempt(k, solver, solver_options)))
+            bar.update()
+        estimate = simulate(family, steps, seed, progress=False) if steps else None
+        interrupted = False
+    rows += [
+        column.row(k, column.gap(k, "interrupted", attempts.NOT_REACHED)) for column, k in jobs[len(rows) :]
+    ]
+    return Convergence(tuple(rows), interrupted, family, lengths, names, estimate)
+
+
+def _default_steps(family: Family) -> int:
+    """About a second's worth at most."""
+    return 0 if family.exponent is not None else max(2000, min(10**6, 2 * 10**9 // family.dimension**2))
+
+
+def _fixed(name: str, family: Family, v: Any, V: Any) -> dict[str, Any]:
+    """The user's functional for this bound, checked now so that a bad one wastes no work."""
+    if name == "gamma" and v is not None:
+        return {"v": positive_vector(v, "v", family.dimension)}
+    if name == "gamma_sdp" and V is not None:
+        with suppress(LimitError):
+            CATALOGUE[name].build(family, 1, V=V)
+        return {"V": V}
+    return {}
+
+
+class _Column:
+    """One bound on its way through the lengths, with the time that it has left."""
+
+    def __init__(self, name: str, structure: Structure, fixed: dict[str, Any], time_limit: float) -> None:
+        self.name, self.entry, self.fixed, self.time_limit = name, CATALOGUE[name], fixed, time_limit
+        family = structure.family
+        self.family = family if self.entry.signed or family.is_nonnegative else absolute(family)
+        self.spent = 0.0
+        self.excuse: str | None = None  # why the remaining lengths are skipped
+        self.constant: Bound | None = None  # the determinant bound does not depend on k
+
+    def attempt(self, k: int, solver: str, options: dict[str, Any]) -> Bound:
+        if self.constant:
+            return replace(self.constant, seconds=0.0)
+        if self.excuse:
+            return self.gap(k, "skipped", self.excuse)
+        started = time.perf_counter()
+        try:
+            with one_blas_thread(self.family.dimension):
+                built = self.entry.build(self.family, k, **self.fixed)
+                bound = built.solve(solver, **options) if isinstance(built, Model) else built
+        except (LimitError, SolverError, MemoryError) as error:
+            bound = attempts.failed_bound(self.entry.symbol, k, self.entry.side, error)
+        seconds = time.perf_counter() - started
+        self.spent += seconds
+        if self.spent > self.time_limit:
+            self.excuse = f"its time limit of {self.time_limit:g} s was used up; raise time_limit"
+        if self.name == "determinant":
+            self.constant = bound
+        return replace(bound, seconds=seconds)
+
+    def gap(self, k: int, status: str, reason: str) -> Bound:
+        return attempts.no_bound(self.entry.symbol, k, self.entry.side, status, reason)
+
+    def row(self, k: int, b: Bound) -> ConvergenceRow:
+        return ConvergenceRow(
+            k, self.name, b.side, b.value, b.radius, b.solver, b.status, b.seconds, b.reason, b
+        )
