@@ -20,7 +20,7 @@ from lyapcvx._structure import Block, analyze
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A simulated value of λ and its standard error, from `steps` factors shared among independent `chains`."""
+    """A simulated value of λ and its standard error, from `steps` factors in independent `chains`."""
 
     mean: float
     stderr: float

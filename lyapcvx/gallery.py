@@ -1,4 +1,4 @@
-"""Named families, and seeded random ones. Each carries its `source`, and its `exponent` λ where that is known."""
+"""Named families, and seeded random ones. Each carries its `source`, and its `exponent` λ if known."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -35,6 +35,7 @@ __all__ = [
 
 _PAPER = "Protasov and Jungers, Linear Algebra Appl. 438 (2013)"
 _SHEARS = 0.39621256429774456
+_SIGMA6 = 0.5376528
 _MOST_STATES = 2048
 
 
@@ -51,7 +52,7 @@ def sigma(m: int) -> Family:
     states, numbers, moves = ["1"], {"1": 0}, []
     for j, q in enumerate(states):
         if len(states) > _MOST_STATES or m > _MOST_STATES:
-            raise LimitError(f"Σ_{m} has more than {_MOST_STATES} states, the limit here. Try m ≤ 12.")
+            raise LimitError(f"Σ_{m} has more than {_MOST_STATES} states, the limit here. Try a smaller m.")
         times_f = np.convolve(list(map(int, q)), np.ones(m + 1, dtype=int)) % 2
         for b, product in enumerate((q, "".join(map(str, times_f)))):
             for part in filter(None, (product[0::2].strip("0"), product[1::2].strip("0"))):
@@ -66,11 +67,8 @@ def sigma(m: int) -> Family:
     return Family(matrices, labels=states, title=f"Σ_{m}", source=source, exponent=exponent)
 
 
-_SIGMA6 = 0.5376528
-
-
 def sigma6() -> Family:
-    """Σ₆ as the paper prints it."""
+    """Σ₆ as the paper prints it. Its `exponent` has seven digits, the last of them unconfirmed."""
     first = [[1, 0, 1, 2, 0, 0], [0] * 6, [0, 0, 0, 0, 1, 2], [0, 2, 1, 0, 1, 0], [0] * 6, [0] * 6]
     second = [
         [0, 0, 0, 2, 1, 0],
@@ -141,7 +139,7 @@ def theorem30() -> Family:
 
 
 def theorem30_lifted() -> Family:
-    """That pair acting by X → AXAᵀ on symmetric matrices (X₀₀, X₀₁, X₁₁), which keeps a round cone (Theorem 30 b).
+    """That pair acting by X → AXAᵀ on (X₀₀, X₀₁, X₁₁), which keeps a round cone (Theorem 30 b).
 
     The theorem's own pair is four times this one. `exponent` is for the exact rotation.
     """
@@ -191,7 +189,7 @@ def random_sparse(
 def random_zero_columns(
     d: int = 15, m: int = 2, seed: int = 0, *, columns: int | None = None, density: float = 1
 ) -> Family:
-    """Uniform entries with some zero `columns` in each matrix: a third of them by default, as in the paper."""
+    """Uniform entries with some zero `columns` in each matrix: by default a third, as in the paper."""
     matrices = random_sparse(d, m, seed, density=density).matrices.copy()
     columns = whole_number("columns", max(1, d // 3) if columns is None else columns, 0)
     if columns > d:
@@ -263,7 +261,7 @@ def names() -> tuple[str, ...]:
 
 
 def get(name: str) -> Family:
-    """A family by name, with any arguments after a colon: "sigma6", "de_rham:1/7" or "random_dense:50,2,1"."""
+    """A family by name, with any arguments after a colon: "sigma6", "de_rham:1/7", "sigma:4"."""
     stem, _, given = str(name).partition(":")
     key = next(
         (key for key in _EXAMPLES if key.replace("_", "") == stem.lower().replace("-", "").replace("_", "")),

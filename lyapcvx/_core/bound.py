@@ -98,7 +98,13 @@ class Bound:
             ("reason", self.reason),
             ("solver", self.solver and f"{self.solver}: {self.status}"),
             ("solver's claim", claim),
-            ("witness", ", ".join(self.witness)),
+            *((f"witness {name}", _preview(array)) for name, array in self.witness.items()),
             ("time", f"{self.seconds:.2g} s"),
         ]
         return display.html_table([row for row in rows if row[1]], caption=f"{self._claim()} by {self.name}")
+
+
+def _preview(array: Array) -> str:
+    if array.ndim > 1:
+        return f"a {'×'.join(map(str, array.shape))} matrix"
+    return ", ".join(f"{entry:.4g}" for entry in array[:6]) + f", … ({len(array)} entries)" * (len(array) > 6)

@@ -19,6 +19,8 @@ def interval(lower: float, upper: float) -> str:
     """[lower, upper], with two or three digits beyond those on which the ends agree."""
 
     def digits(value: float) -> int:
+        if lower == upper:
+            return 17
         if value == 0 or not 0 < upper - lower < math.inf:
             return 7
         return min(17, max(4, 3 + math.ceil(math.log10(abs(value)) - math.log10(upper - lower))))

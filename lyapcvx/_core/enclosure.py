@@ -102,7 +102,8 @@ class Enclosure:
     def _headline(self) -> str:
         if self.upper == -float("inf"):
             return "λ = -inf"
-        return f"λ in {display.interval(self.lower, self.upper)}, width {display.outward(self.width, 'upper', 2)}"
+        shown = display.outward(self.width, "upper", 2)
+        return f"λ in {display.interval(self.lower, self.upper)}, width {shown}"
 
     def _story(self) -> list[str]:
         split = f"{len(self.blocks)} diagonal blocks, and λ is the largest of their exponents"
@@ -119,8 +120,8 @@ class Enclosure:
             lines.append(f"The other {len(self.blocks) - _MOST_BLOCKS} blocks have upper bounds no higher.")
         if self.family.rounded and any(block.kind == "signed" for block in self.blocks):
             lines.append(
-                "Some entries were rounded to doubles. The bounds hold for the rounded matrices, and for signed "
-                "ones rounding can change λ outright."
+                "Some entries were rounded to doubles. The bounds hold for the rounded matrices, and for "
+                "signed ones rounding can change λ outright."
             )
         advice = "" if self.converged else _ADVICE.get(self.stopped, "")
         return [*lines, f"Stopped because {self.reason}. {advice}".strip()]
@@ -132,12 +133,13 @@ class Enclosure:
         )
 
     def __repr__(self) -> str:
-        return f"Enclosure({self._headline()}{'' if self.converged else f'; {self.reason}'})"
+        why = f", at k = {self.k}" if self.stopped == "k" else "" if self.converged else f"; {self.reason}"
+        return f"Enclosure({self._headline()}{why})"
 
     def _repr_html_(self) -> str:
         rows = [
             ("radius", display.interval(*self.radius)),
-            ("converged", f"{'yes' if self.converged else 'no'}: {self.reason}"),
+            ("stopped because", self.reason),
             ("time", f"{self.seconds:.2g} s"),
         ]
         story = "<br>".join(map(display.escape, self._story()))

@@ -18,7 +18,7 @@ _LARGEST_BALANCED = 2000  # balancing is dense
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """`family` has the original entries (i, j) of matrix a times 2^(units_j − units_i − scales_a), exactly."""
+    """`family` has each original entry (a, i, j) times 2^(units_j − units_i − scales_a), exactly."""
 
     family: Family
     scales: Array

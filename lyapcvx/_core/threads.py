@@ -16,7 +16,7 @@ _LARGE = 1500  # from this dimension on, one product is long enough to share
 
 
 class _Holders:
-    """The setting belongs to the process, so the first thread in changes it and the last one out restores it."""
+    """The setting belongs to the process: the first thread in changes it, and the last out restores it."""
 
     lock = threading.Lock()
     count = 0

@@ -8,8 +8,8 @@ from lyapcvx._core.certificate import Note
 from lyapcvx._dispatch.task import Task
 
 SIGNED_STALL = Note(
-    "Longer products no longer lower Γ_k, or are too many to form, so the interval stays open. The upper bound "
-    "is usually the closer one; simulate gives an estimate.",
+    "Longer products no longer lower Γ_k, or are too many to form, so the interval stays open. The upper "
+    "bound is usually the closer one; simulate gives an estimate.",
     "stall",
 )
 
@@ -33,7 +33,7 @@ def on_case(task: Task) -> Iterator[Note]:
 def on_signed(task: Task, determinant: Bound) -> Iterator[Note]:
     if task.family.dimension > 2 or task.request.k or determinant.reason:
         yield Note(
-            "For signed matrices λ can drop abruptly, so no continuous lower bound converges to it (Theorem 30)."
+            "With signs λ can drop abruptly, so no continuous lower bound converges to it (Theorem 30)."
         )
     if determinant.reason:
         yield Note(f"The determinant gives no lower bound: {determinant.reason}.")

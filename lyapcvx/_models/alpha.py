@@ -114,7 +114,7 @@ class Alpha(Model):
             "mean": (r"\tilde\alpha", rf"\frac{{1}}{{{r}}} \sum_{{n=1}}^{{{r}}}", r"i \in \Omega_n"),
         }[self.combine]
         return (
-            rf"{symbol}_{{{k}}} = \min_{{u}}\; {outer} \frac{{1}}{{{k}}}\, \mathbf{{E}} \max_{{{inner}}}\, "
+            rf"{symbol}_{{{k}}} = \inf_{{u}}\; {outer} {self._over(k)}\mathbf{{E}} \max_{{{inner}}}\, "
             r"\log \sum_j B_{ij}\, e^{u_j - u_i}"
         )
 

@@ -118,7 +118,7 @@ class Beta(Model):
             (r"\tilde\beta", r"v_S > 0", r"j \in S") if self._tilde else (r"\beta", "v > 0", "j")
         )
         return (
-            rf"{symbol}_{{{self.k}}} = \sup_{{{over}}}\; \min_{{{j}}}\; \frac{{1}}{{{self.k}}}\, "
+            rf"{symbol}_{{{self.k}}} = \sup_{{{over}}}\; \min_{{{j}}}\; {self._over(self.k)}"
             r"\mathbf{E} \log \frac{(v, B e_j)}{v_j}"
         )
 
@@ -192,7 +192,7 @@ class Beta(Model):
     def _dead_column(self, j: int) -> str:
         if self._tilde:
             return f"column {j} of some product vanishes on the support"
-        return f"column {j} of some product is zero; try beta_tilde, or the transposed family"
+        return f"column {j} of some product is zero; try the transposed family, beta_tilde or bounds"
 
     def _without_solving(self) -> Bound | None:
         if not self.support:

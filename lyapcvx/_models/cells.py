@@ -161,8 +161,8 @@ class PlaneCells(Model):
         outer, inner = (r"\min", r"\max") if self.side == "upper" else (r"\max", r"\min")
         return (
             rf"{outer}_{{h \in \mathbb{{R}}^{{{self.cells}}}}}\; {inner}_i \Big( \mathbf{{E}} \Big[ "
-            rf"{inner}_{{y \in I_i}} \log \frac{{\|Ay\|}}{{\|y\|}} + {inner}_{{I_j \cap A I_i \ne \emptyset}} h_j "
-            r"\Big] - h_i \Big)"
+            rf"{inner}_{{y \in I_i}} \log \frac{{\|Ay\|}}{{\|y\|}} + "
+            rf"{inner}_{{I_j \cap A I_i \ne \emptyset}} h_j \Big] - h_i \Big)"
         )
 
 

@@ -94,7 +94,7 @@ class Gamma(Model):
     @property
     def formulation(self) -> str:
         return (
-            rf"\gamma_{{{self.k}}}(v) = \max_{{x \ge 0,\; (v, x) = 1}}\; \frac{{1}}{{{self.k}}}\, "
+            rf"\gamma_{{{self.k}}}(v) = \max_{{x \ge 0,\; (v, x) = 1}}\; {self._over(self.k)}"
             r"\mathbf{E} \log\, (v, Bx)"
         )
 

@@ -40,8 +40,8 @@ def gamma_sdp(family: FamilyLike, k: int = 1, V: Any = None) -> "GammaSDP":
     """The upper bound Γ_k(V) = (1/2k) max E log tr(VBXBᵀ), over X ⪰ 0 with tr(VX) = 1, for any real matrices.
 
     `V=np.eye(d)` is the paper's bound, which is never above the Euclidean one. Without `V`, it takes the
-    better of that and the Perron eigenvector of V → E AᵀVA. The Bound is the dual value, and its witness
-    holds the dual weights.
+    better of that and the Perron eigenvector of V → E[AᵀVA/s_A], where s_A are the dual weights at k = 1.
+    The Bound is the dual value, and its witness holds the dual weights.
     """
     family, k = inputs.checked(family, k, "Γ", signed=True)
     return GammaSDP(family, k, None if V is None else _positive_definite(V, family.dimension))
@@ -103,7 +103,7 @@ class GammaSDP(Model):
     def formulation(self) -> str:
         return (
             rf"\Gamma_{{{self.k}}}(V) = \max_{{X \succeq 0,\; \operatorname{{tr}}(VX) = 1}}\; "
-            rf"\frac{{1}}{{{2 * self.k}}}\, \mathbf{{E}} \log \operatorname{{tr}}(V B X B^\top)"
+            rf"{self._over(2 * self.k)}\mathbf{{E}} \log \operatorname{{tr}}(V B X B^\top)"
         )
 
     @cached_property

@@ -1,6 +1,7 @@
 """What all the models share: a solver proposes a point, and the model's own evaluation gives the bound."""
 
 import math
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,7 @@ from typing import Any, ClassVar
 import cvxpy as cp
 import numpy as np
 
-from lyapcvx._core import limits
+from lyapcvx._core import display, limits
 from lyapcvx._core.arrays import Array
 from lyapcvx._core.bound import Bound, Witness
 from lyapcvx._core.errors import InputError, SolverError
@@ -122,7 +123,7 @@ class Model(ABC):
         return conic.cone_sizes(self._dcp_problem())
 
     def at(self, **witness: Any) -> Bound:
-        """The bound at your own point, with no solver. Without arguments, at the variables' present values."""
+        """The bound at your own point, with no solver; by default, at the variables' present values."""
         started = time.perf_counter()
         if witness:
             bound = self._evaluate(**witness)
@@ -234,17 +235,22 @@ class Model(ABC):
         if settled:
             return f"none, since the bound is −∞: {settled.reason}"
         return ", ".join(
-            ", ".join(f"one {n}×{n} PSD" for n in size) if kind == "psd" else f"{size:,} {kind}"
+            ", ".join(f"PSD ({n}×{n})" for n in size) if kind == "psd" else f"{kind} ({size:,})"
             for kind, size in self.cones.items()
         )
+
+    def _over(self, n: int) -> str:
+        """The factor 1/n in LaTeX."""
+        return "" if n == 1 else rf"\frac{{1}}{{{n}}}\, "
 
     def _repr_latex_(self) -> str:
         return f"$${self.formulation}$$"
 
     def _repr_markdown_(self) -> str:
         m, d = len(self.family._active), self.family.dimension
-        article = "an" if self.side == "upper" else "a"
+        name = re.sub(r"_(\d+)", r"<sub>\1</sub>", self.name)
+        source = display.count(m**self.k, "product") if self.k > 1 else display.count(m, "matrix", "matrices")
         return (
-            f"**{self.name}**, {article} {self.side} bound on λ, from {m}<sup>{self.k}</sup> products of size "
-            f"{d}×{d}\n\n{self._repr_latex_()}\n\nClass: {self.problem_class}. Cones: {self._cones_text()}."
+            f"**{self.side.capitalize()} bound by {name}**, from {source} of size {d}×{d}\n\n"
+            f"{self._repr_latex_()}\n\nClass: {self.problem_class}. Cones: {self._cones_text()}."
         )

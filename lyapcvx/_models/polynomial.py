@@ -56,7 +56,7 @@ class PlanePolynomial(Model):
         return self._bound(value, h=h)
 
     def _enclosure(self, h: Array) -> tuple[float, float, dict[str, Any]]:
-        """Bounds on g over the whole interval, for the normalised family, and the parameters of their proof."""
+        """Bounds on g over the whole interval, for the normalised family, and what proves them."""
         p, m = self._products.p, self._products.m
         with np.errstate(all="ignore"):
             smoothness = float(

@@ -18,7 +18,7 @@ def dead_columns(products: Products, support: Sequence[int]) -> list[int]:
 
 
 def candidates(products: Products) -> list[tuple[int, ...]]:
-    """The irreducible parts of the largest support with a finite value. The best is no worse than the whole."""
+    """The irreducible parts of the largest support with a finite value. The best beats the whole."""
     found, pending, reach = [], [tuple(range(products.d))], None
     while pending:
         support = pending.pop()

@@ -18,6 +18,7 @@ from lyapcvx._structure.zero_products import ZeroSearch
 _PROBE = 1e6
 _CHEAP = 4e7  # a tree expected to finish within this is not worth tuning
 _PATIENCE = 1e8  # no tree is said to stall before this
+_STALLED = 0.06  # a gap that falls more slowly than work^−0.06
 
 
 class NestedCones:
@@ -85,7 +86,7 @@ class NestedCones:
             yield from self._try(replace(setting, spread=spread))
 
     def _ranked(self) -> list[Tree]:
-        """The trees, best first, by the gap that each should have after four times the most work yet spent."""
+        """The trees, best first, by the gap forecast for four times the most work yet spent."""
         work = 4 * max(tree.cones.work for tree in self.trees)
 
         def forecast(tree: Tree) -> tuple[bool, float]:
@@ -104,14 +105,14 @@ class NestedCones:
             if tree.open_below and work > _PATIENCE:
                 yield Note(self._why_open(), "stall")
                 return
-            if work > _PATIENCE * (1 if tree.total.leaves > 2**12 else 4) and _rate(tree) < 0.03:
+            if work > _PATIENCE * (1 if tree.total.leaves > 2**12 else 4) and _rate(tree) < _STALLED:
                 break
             yield from self._grow(tree, 1.1 * work + 1)
         if tree.exhausted or tree.gap < 1e-12:
             yield Note("The nested cones have shrunk to the size of their rounding margins.", "rounding")
         else:
             yield Note(
-                "The nested cones stalled: sixteen times the work narrowed them by under a tenth. "
+                "The nested cones stalled: sixteen times the work narrowed them by under a sixth. "
                 "The family mixes very slowly, as a nearly reducible one does.",
                 "stall",
             )

@@ -57,10 +57,6 @@ class Values(NamedTuple):
     lossy: Array  # where `lower` rests on the spread bound D
 
 
-class ZeroProduct(Exception):
-    """Some A_aB vanishes on a whole set of the partition, so that λ = −∞. The argument is the leaf's place."""
-
-
 def _in_range(entries: Array) -> bool:
     small = np.count_nonzero(entries < 1 / _RANGE)
     return bool(entries.max(initial=0) < _RANGE and (not small or small == np.count_nonzero(entries == 0)))
@@ -145,8 +141,10 @@ class Cones:
             # `error` grows by at least 5U a letter, so it also covers the 3U a letter in p_B.
             size += 2 * self._growth + 1
             margin = leaves.error * (size + 6) + size * (U * (2 * self.m + len(self.sets) + 48))
-            margin += U * (4 * self.d + (64 * magnitude(leaves.rows) + 64 * self.m if leaves.wide else 0))
-            gap = upper - lower
+            margin += U * 4 * self.d
+            if leaves.wide:
+                margin += U * 256 * (magnitude(leaves.rows) + magnitude(self.log_p) + self.m)
+            gap = np.where(upper == -np.inf, 0, upper - lower)
             return Values(lower - margin, upper + margin, leaves.p * gap * (gap > margin), lossy)
 
     def _on_set(self, rows: Array, wide: bool) -> tuple[Array, Array, Array, Array]:
@@ -157,23 +155,24 @@ class Cones:
         if wide:
             sums = log_sum_exp(rows.transpose(1, 0, 2))
             log_q, log_s = rows[1:] - rows[0], sums[1:] - sums[0]
-            weighted = np.exp(log_q + (self.log_p[:, None] - log_s)[:, None]).sum(axis=0)
+            excess = np.fmax.reduce(log_sum_exp(log_q + (self.log_p[:, None] - log_s)[:, None]), axis=0)
             vanished = sums[1:] == -np.inf
         else:
             sums = rows.sum(axis=1)
             q, s = rows[1:] / rows[0], sums[1:] / sums[0]
-            weighted = np.einsum("ajn,an->jn", q, self.p[:, None] / s)
+            excess = np.log(np.fmax.reduce(np.einsum("ajn,an->jn", q, self.p[:, None] / s), axis=0))
             log_q, log_s, vanished = np.log(q, out=q), np.log(s), sums[1:] == 0
-        if vanished.any():
-            raise ZeroProduct(int(vanished.any(axis=0).argmax()))
         lower = np.fmin.reduce(np.einsum("a,ajn->jn", self.p, log_q), axis=0)
-        centre, excess = np.einsum("a,an->n", self.p, log_s), np.log(np.fmax.reduce(weighted, axis=0))
+        centre = np.einsum("a,an->n", self.p, log_s)
         lossy = lower == -np.inf
-        size = np.abs(centre) + np.abs(excess)
         if lossy.any():
             index = np.flatnonzero(lossy)
             lower[index] = self._lossy_lower(rows.take(index, axis=2), log_q.take(index, axis=2), wide)
-        return lower, centre + excess, size + np.abs(lower), lossy
+        upper, size = centre + excess, np.abs(centre) + np.abs(excess) + np.abs(lower)
+        if vanished.any():  # a zero product: λ = −∞
+            dead = vanished.any(axis=0)
+            lower[dead], upper[dead], size[dead] = -np.inf, -np.inf, 0
+        return lower, upper, size, lossy
 
     def _lossy_lower(self, rows: Array, log_q: Array, wide: bool) -> Array:
         """Theorem 3 of docs/cones.md, for leaves at which some letter kills a nonzero column."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from lyapcvx._core.arrays import Array, Partition
 from lyapcvx._core.budget import Budget
-from lyapcvx._core.certificate import Certificate
+from lyapcvx._core.certificate import Certificate, width
 from lyapcvx._core.family import Family
 from lyapcvx._core.rounding import U, blocked_sum, widened
 from lyapcvx._refine.leaves import Cones, Leaves, Values, joined
@@ -53,10 +53,13 @@ class Bough(NamedTuple):
 
 
 def _summed(p: Array, values: Values, kept: Array | None = None) -> Bough:
+    """Over the leaves that are kept. One that shows a zero product has no score, so it always is."""
+    count = len(p) if kept is None else int(np.count_nonzero(kept))
+    if values.upper.min() == -np.inf:
+        return Bough(-math.inf, -math.inf, False, count)
     p, lossy = (p, values.lossy) if kept is None else (p * kept, values.lossy & kept)
     with np.errstate(under="ignore"):
-        lower, upper = blocked_sum(p * values.lower), blocked_sum(p * values.upper)
-    return Bough(lower, upper, bool(lossy.any()), len(p) if kept is None else int(np.count_nonzero(kept)))
+        return Bough(blocked_sum(p * values.lower), blocked_sum(p * values.upper), bool(lossy.any()), count)
 
 
 def _merged(parts: list[Bough], levels: tuple[Level, ...] = ()) -> Bough:
@@ -88,7 +91,7 @@ class Tree:
     @property
     def gap(self) -> float:
         """The width, counting lossy leaves at their stand-in value if D is unknown."""
-        return self.total.upper - self.total.lower
+        return width(self.total.lower, self.total.upper)
 
     @property
     def open_below(self) -> bool:

@@ -39,6 +39,7 @@ def bisect(
 
     At any point, the least ratio is attained and the largest cannot be beaten. So every point that the solver
     returns tightens both ends, and our own `ratios`, not the solver's status, say if a level was reached.
+    A missed level becomes the top of the bracket, which is therefore only as accurate as the solver.
     """
     best, values = start, ratios(start)
     low, high = float(values.min()), float(values.max())

@@ -1,8 +1,11 @@
 """Running a cvxpy problem, with every workaround that the solvers need."""
 
 import math
+import sys
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import cvxpy as cp
@@ -50,7 +53,7 @@ def run(problem: cp.Problem, variable: cp.Variable, solver: str, options: Mappin
     """Solve quietly, and turn any failure, a Rust panic included, into a SolverError."""
     defaults = {} if options.get("qcp") else {"warm_start": False, **_DEFAULTS.get(solver, {})}
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), _quiet(options):
             problem.solve(solver=solver, **{**defaults, **options})
     except (KeyboardInterrupt, SystemExit):
         raise
@@ -66,6 +69,33 @@ def run(problem: cp.Problem, variable: cp.Variable, solver: str, options: Mappin
         iterations=statistics and statistics.num_iters,
         compile_seconds=problem.compilation_time or 0.0,
     )
+
+
+class _Muted:
+    """A stream that drops what one thread writes, until it is released. Other threads still get through."""
+
+    def __init__(self, stream: Any) -> None:
+        self.stream = stream
+        self.thread: int | None = threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self.thread else int(self.stream.write(text))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+@contextmanager
+def _quiet(options: Mapping[str, Any]) -> Iterator[None]:
+    """SCS prints its warnings to standard output even when it is not verbose."""
+    muted = _Muted(sys.stdout)
+    try:
+        with redirect_stdout(
+            sys.stdout if options.get("verbose") or options.get("solver_verbose") else muted
+        ):
+            yield
+    finally:
+        muted.thread = None
 
 
 def _failure(solver: str, error: BaseException) -> str:

@@ -4,14 +4,17 @@ Writing x = y² or X = YYᵀ removes the constraint. With N products some optima
 √(2N) + 1, so Y needs only a few more columns than that.
 """
 
+import math
+
 import numpy as np
 
 from lyapcvx._core.arrays import Array
 from lyapcvx._solvers.descent import Effort, descend
 from lyapcvx._solvers.proposal import Proposal
 
-# A point near the boundary can make one dual weight far too small. Mixing in a little of the centre mends that.
+# A point near the boundary can make one dual weight far too small. A little of the centre mends that.
 MIXTURES = (0.0, 1e-10, 1e-7, 1e-4, 1e-2)
+_CLOSED = 1e-6  # a duality gap that counts as none
 
 
 def maximise_mean_log(G: Array, p: Array, length: int, offset: float, effort: Effort) -> Proposal:
@@ -25,19 +28,36 @@ def maximise_mean_log(G: Array, p: Array, length: int, offset: float, effort: Ef
         Y = y.reshape(shape) / np.linalg.norm(y)
         return Y @ Y.T if lifted else Y * Y
 
-    def objective(y: Array) -> tuple[float, Array]:
+    def value_and_slope(y: Array) -> tuple[float, Array]:
         s = flat @ point(y).ravel()
-        M = ((p / s) @ flat).reshape(G.shape[1:])
-        pulled = (M @ y.reshape(shape)).ravel() if lifted else M * y
-        return -float(p @ np.log(s)), 2 * (p.sum() * y - pulled) / (y @ y)
+        return float(p @ np.log(s)), ((p / s) @ flat).reshape(G.shape[1:])
 
-    start = np.eye(d) if lifted else np.ones(d)
-    if lifted and rank < d:
-        start = np.random.default_rng(0).standard_normal(shape)
-    start = start.ravel() / np.linalg.norm(start)
+    def objective(y: Array) -> tuple[float, Array]:
+        value, M = value_and_slope(y)
+        pulled = (M @ y.reshape(shape)).ravel() if lifted else M * y
+        return -value, 2 * (p.sum() * y - pulled) / (y @ y)
+
+    def duality_gap(y: Array) -> float:
+        M = value_and_slope(y)[1]
+        return (
+            float(np.log(np.linalg.eigvalsh(M)[-1] if lifted else M.max()))
+            if np.isfinite(M).all()
+            else math.inf
+        )
+
+    random = np.random.default_rng(0)
+    y = (np.ones(d) if not lifted else np.eye(d) if rank == d else random.standard_normal(shape)).ravel()
+    y /= np.linalg.norm(y)
     with np.errstate(all="ignore"):
-        y, value = start, objective(start)[0]
-    if effort.rival is None or offset - value / length < effort.rival:
-        y, value = descend(objective, start, effort, gtol=effort.tol)
-    claim = offset - value / length if np.isfinite(value) else None
-    return Proposal(point(y), effort.status, claim, effort.iterations)
+        best, gap = y, math.inf
+        hopeless = effort.rival is not None and value_and_slope(y)[0] / length + offset >= effort.rival
+        # A step can land on a face, where the gradient in y vanishes though the gap is open. Step off it.
+        for _ in range(0 if hopeless else 3):
+            y = descend(objective, y, effort, gtol=effort.tol)[0]
+            gap, best = min((gap, best), (duality_gap(y) / length, y), key=lambda pair: pair[0])
+            if gap < _CLOSED or effort.spent:
+                break
+            y = y / np.linalg.norm(y) + 0.3 * random.standard_normal(len(y)) / len(y) ** 0.5
+        claim = value_and_slope(best)[0] / length + offset
+    status = effort.status if gap < _CLOSED or effort.spent else "optimal_inaccurate"
+    return Proposal(point(best), status, claim if math.isfinite(claim) else None, effort.iterations)

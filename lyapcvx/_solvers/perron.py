@@ -12,7 +12,7 @@ from lyapcvx._solvers.proposal import Proposal
 
 
 def perron_vector(family: Family) -> Array:
-    """A positive left Perron vector of E A, with largest entry 1. No step subtracts, so small entries are right."""
+    """A positive left Perron vector of E A, with largest entry 1, found without subtraction."""
     M = sum(p * A for p, A in zip(family._weights, family._operands, strict=True)).T  # type: ignore[union-attr]
     d = family.dimension
 

@@ -16,7 +16,7 @@ _MOST_WORK = 2 * 10**7  # m·N·d·(N + d): roughly the exact multiplications, f
 
 
 def on_cone(family: FamilyLike, generators: Any) -> Family:
-    """The nonnegative family that acts on a cone's generators as `family` acts on the cone. It has the same λ.
+    """The nonnegative family, with the same λ, by which `family` acts on the generators of a cone.
 
     `generators` is a d×N matrix H with one generator in each column; Fractions and strings such as "1/3" are
     read exactly. The cone must be solid, pointed and invariant. The N×N matrices Ã ≥ 0 with AH = HÃ are found
@@ -32,8 +32,8 @@ def on_cone(family: FamilyLike, generators: Any) -> Family:
     except NotInvariant as failure:
         a, j = failure.args
         raise InputError(
-            f"the cone is not invariant: {family._called(int(active[a]))} sends generator {j} outside it. The "
-            "test is exact, so an image that lies on a face can miss it by a rounding error in the data."
+            f"the cone is not invariant: {family._called(int(active[a]))} sends generator {j} outside it. "
+            "The test is exact, so an image that lies on a face can miss it by a rounding error in the data."
         ) from None
     title = family.title and f"{family.title}, on a cone"
     result = Family(actions, family.probabilities, names=family.names, title=title, exponent=family.exponent)
@@ -59,8 +59,8 @@ def _exact_generators(generators: Any, d: int, m: int) -> Array:
     N = doubles.shape[1]
     if m * N * d * (N + d) > _MOST_WORK:
         raise LimitError(
-            f"{N} generators in dimension {d} need about {m * N * d * (N + d):,} exact operations; the limit is "
-            f"{_MOST_WORK:,}. Drop the generators that are not extreme rays."
+            f"{N} generators in dimension {d} need about {m * N * d * (N + d):,} exact operations; the "
+            f"limit is {_MOST_WORK:,}. Drop the generators that are not extreme rays."
         )
     for j in np.flatnonzero(~doubles.any(axis=0)):
         raise InputError(f"generator {j} is zero; drop it.")
@@ -69,7 +69,7 @@ def _exact_generators(generators: Any, d: int, m: int) -> Array:
 
 
 def _positive_functional(H: Array) -> Array:
-    """A w with wᵀH > 0, after checking that the cone is solid. One exists exactly when the cone is pointed."""
+    """Check that the cone is solid, and find a w with wᵀH > 0, which shows that it is pointed."""
     integers, _ = integer_matrix(H)
     d, N = H.shape
     rank = len(Tableau(integers).basis)

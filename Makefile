@@ -1,0 +1,38 @@
+# Each target creates the virtual environment that it needs, in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebook bench soundness
+
+demo: $(VENV)/.core
+	@$(BIN)/python -m lyapcvx demo
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.with-test $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebook: $(VENV)/.with-notebooks
+	$(BIN)/jupyter lab $(JUPYTER_FLAGS) notebooks/01_tour.ipynb
+
+bench: $(VENV)/.core
+	@$(BIN)/python benchmarks/paper.py
+	@$(BIN)/python benchmarks/tolerance.py
+
+soundness: $(VENV)/.with-test
+	$(BIN)/python benchmarks/soundness.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

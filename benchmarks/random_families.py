@@ -1,0 +1,163 @@
+"""Small seeded families of every structure, in disguises that change λ in a known way or not at all."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import mpmath
+import numpy as np
+
+import lyapcvx as lc
+
+Random = np.random.Generator
+Drawn = tuple[Any, Any]  # the matrices, and λ as an mpmath number if it is known exactly
+
+
+class Case(NamedTuple):
+    kind: str
+    family: lc.Family
+    exact: Any
+
+
+def _mean_log(p: Any, values: Any) -> Any:
+    return mpmath.fsum(w * mpmath.log(abs(mpmath.mpf(float(x)))) for w, x in zip(p, values, strict=True))
+
+
+def _dyadic(random: Random, shape: tuple[int, ...]) -> Any:
+    """Positive entries short enough that sums and products of a few are exact."""
+    return random.integers(1, 64, shape) / 16
+
+
+def dense(random: Random, p: Any, d: int) -> Drawn:
+    return random.random((len(p), d, d)) ** random.integers(1, 6), None
+
+
+def sparse(random: Random, p: Any, d: int) -> Drawn:
+    shape = len(p), d, d
+    return random.integers(1, 4, shape) * (random.random(shape) < random.uniform(0.2, 0.7)), None
+
+
+def zero_lines(random: Random, p: Any, d: int) -> Drawn:
+    A = random.random((len(p), d, d)) * (random.random((len(p), d, d)) < 0.85)
+    return A * (random.random((len(p), 1, d)) < 0.8) * (random.random((len(p), d, 1)) < 0.8), None
+
+
+def permuting(random: Random, p: Any, d: int) -> Drawn:
+    r = int(random.integers(1, d + 1))
+    sets = np.arange(d) % r
+    masks = [sets[:, None] == random.permutation(r)[sets] for _ in p]
+    return random.random((len(p), d, d)) * masks * (random.random((len(p), d, d)) < 0.95), None
+
+
+def nearly_reducible(random: Random, p: Any, d: int) -> Drawn:
+    sets = random.integers(2, size=d)
+    coupling = 10.0 ** -random.choice([3, 8, 20, 150, 300])
+    return (0.1 + random.random((len(p), d, d))) * np.where(sets[:, None] <= sets, 1, coupling), None
+
+
+def wild_entries(random: Random, p: Any, d: int) -> Drawn:
+    A = sparse(random, p, d)[0] + np.eye(d)
+    return A * np.where(random.random(A.shape) < 0.25, 10.0 ** -random.choice([30, 100, 300]), 1), None
+
+
+def signed(random: Random, p: Any, d: int) -> Drawn:
+    shape = len(p), d, d
+    return random.standard_normal(shape) if random.random() < 0.5 else random.integers(-1, 2, shape), None
+
+
+def triangular(random: Random, p: Any, d: int) -> Drawn:
+    """Hidden, half the time, by an exact similarity that mixes the coordinates and signs."""
+    A = np.triu(_dyadic(random, (len(p), d, d)) * random.choice([-1, 1], (len(p), d, d)))
+    exact = max(_mean_log(p, A[:, j, j]) for j in range(d))
+    shear = np.zeros((d, d))
+    shear[1:, 0] = random.integers(-2, 3, d - 1) * random.integers(2)
+    return (np.eye(d) + shear) @ A @ (np.eye(d) - shear), exact
+
+
+def constant_row_sums(random: Random, p: Any, d: int) -> Drawn:
+    """They share the eigenvector 1, whatever their zero columns."""
+    sums = random.integers(1, 9, len(p))
+    rows = [random.multinomial(s, random.dirichlet(np.full(d, 0.7)), d) for s in sums]
+    return np.array(rows), _mean_log(p, sums)
+
+
+def rank_one(random: Random, p: Any, d: int) -> Drawn:
+    x, y = (_dyadic(random, (len(p), d)) * (random.random((len(p), d)) < 0.8) for _ in range(2))
+    if random.random() < 0.3:
+        x *= random.choice([-1, 1], x.shape)
+    return x[:, :, None] * y[:, None, :], _mean_log([a * b for a in p for b in p], (y @ x.T).ravel())
+
+
+def monomial(random: Random, p: Any, d: int) -> Drawn:
+    """Weighted permutations, the first a cycle, so that every coordinate grows at the mean rate."""
+    weights = _dyadic(random, (len(p), d)) * 2.0 ** (
+        -random.choice([0, 0, 0, 900]) * random.integers(2, size=d)
+    )
+    orders = [np.roll(np.arange(d), 1), *(random.permutation(d) for _ in p[1:])]
+    exact = mpmath.fsum(_mean_log(p, column) for column in weights.T) / d
+    return np.array([np.diag(w)[order] for w, order in zip(weights, orders, strict=True)]), exact
+
+
+def kronecker(random: Random, p: Any, d: int) -> Drawn:
+    (A, a), (B, b) = constant_row_sums(random, p, 2), random.choice([rank_one, monomial])(random, p, 2)  # type: ignore[arg-type]
+    return np.array([np.kron(x.T, y) for x, y in zip(A, B, strict=True)]), a + b
+
+
+def one_matrix(random: Random, p: Any, d: int) -> Drawn:
+    """Repeated, if there are several probabilities. A strong diagonal keeps the eigenvalues apart."""
+    A = (random.random((d, d)) - random.choice([0, 0.5])) + np.diag(np.arange(d))
+    radius = abs(A[0, 0]) if d == 1 else max(map(abs, mpmath.eig(mpmath.matrix(A.tolist()), right=False)))
+    return np.array([A] * len(p)), mpmath.log(radius)
+
+
+KINDS: list[Callable[[Random, Any, int], Drawn]] = [
+    dense,
+    sparse,
+    zero_lines,
+    permuting,
+    nearly_reducible,
+    wild_entries,
+    signed,
+    triangular,
+    constant_row_sums,
+    rank_one,
+    monomial,
+    kronecker,
+    one_matrix,
+]
+
+
+def draw(seed: int) -> Case:
+    random = np.random.default_rng(seed)
+    kind = KINDS[seed % len(KINDS)]
+    m, d = int(random.choice([1, 2, 2, 2, 3, 3, 5])), int(random.choice([1, 2, 2, 2, 3, 3, 4, 5, 7]))
+    p = random.dirichlet(np.full(m, 2.0)) if random.random() < 0.6 else np.ones(m)
+    if random.random() < 0.1:
+        p[0] = 1e-12
+    p /= p.sum()
+    with mpmath.workdps(50):
+        total = mpmath.fsum(p.tolist())
+        weights = [x / total for x in p.tolist()]
+        A, exact = kind(random, weights, d)
+        A, shift = _disguised(random, np.asarray(A, dtype=float), weights)
+        return Case(kind.__name__, lc.Family(A, p), None if exact is None else exact + shift)
+
+
+def _disguised(random: Random, A: Any, p: Any) -> tuple[Any, Any]:
+    """Exact changes: reordering, transposition, signs, units of about 1e±60 and scales of about 1e±250."""
+    m, d, _ = A.shape
+    order = random.permutation(d)
+    A = A[:, order][:, :, order]
+    if random.random() < 0.5:
+        A = A.mT
+    if random.random() < 0.15:
+        D = random.choice([-1, 1], d)
+        A = A * np.outer(D, D) * random.choice([-1, 1], (m, 1, 1))
+    choice = random.random()
+    if choice > 0.3 or np.abs(A).min(initial=1, where=A != 0) < 1e-30:
+        return A, 0
+    if choice < 0.15:
+        units = random.integers(-200, 200, d)
+        return np.ldexp(A, units - units[:, None]), 0
+    scales = random.integers(-830, 830, m)
+    return np.ldexp(A, scales[:, None, None]), _mean_log(p, [math.ldexp(1, int(e)) for e in scales])

@@ -1,0 +1,79 @@
+"""The package as a whole: its layers, its surface, and its documents."""
+
+import ast
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lyapcvx as lc
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    {"_core"},
+    {"_structure"},
+    {"_solvers"},
+    {"_models"},
+    {"_refine"},
+    {"_dispatch", "_simulation"},
+    {"_io", "gallery", "_checker"},
+    {"_explore"},
+    {"_cli"},
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(part):
+    for path in [*ROOT.glob(f"lyapcvx/{part}/*.py"), *ROOT.glob(f"lyapcvx/{part}.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+def test_imports_run_one_way():
+    modules = {module.name for module in pkgutil.iter_modules(lc.__path__)} - {"__main__"}
+    assert modules == set().union(*LAYERS)
+    for height, layer in enumerate(LAYERS):
+        for part in layer:
+            used = {name.split(".")[1] for name in imports(part) if name.startswith("lyapcvx.")}
+            assert used <= {part}.union(*LAYERS[:height]), part
+
+
+def test_the_checker_shares_no_arithmetic():
+    allowed = {
+        f"lyapcvx._core{name}" for name in ("", ".atomic", ".display", ".errors", ".limits", ".progress")
+    }
+    for name in imports("_checker"):
+        assert not name.startswith(("numpy", "scipy", "cvxpy"))
+        assert name in allowed or name.startswith("lyapcvx._checker") or not name.startswith("lyapcvx")
+
+
+def test_importing_is_silent_and_needs_no_extra():
+    code = "import sys, lyapcvx; print(*{'matplotlib', 'pandas', 'flint', 'h5py'} & set(sys.modules), end='')"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_everything_public_is_exported_and_documented():
+    assert {name for name in vars(lc) if not name.startswith("_")} == set(lc.__all__)
+    interface = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    assert [name for name in [*lc.__all__, *lc.gallery.__all__] if f"`{name}" not in interface] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_resolve(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    links = re.findall(r"\]\(([\w./-]+\.\w+|[\w./-]+/)(?:#[\w-]*)?\)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    namespace = {"__name__": "snippet"}
+    for snippet in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(compile(snippet, page.name, "exec"), namespace)
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
