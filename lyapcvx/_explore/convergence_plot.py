@@ -64,7 +64,7 @@ def _reference(table: "Convergence") -> tuple[float, float, str] | None:
 
 
 def _values(table: "Convergence", ax: Any, kind: str, columns: dict[str, Any]) -> None:
-    bottom = "0" if kind == "radius" else "−∞"
+    bottom = "radius 0" if kind == "radius" else "−∞"
     for name, rows in columns.items():
         heights = [row.radius if kind == "radius" else row.value for row in rows]
         _series(ax, name, rows, np.array(heights), bottom)
@@ -106,7 +106,7 @@ def _gaps(table: "Convergence", ax: Any, columns: dict[str, Any]) -> None:
     if error and error > (limits := ax.get_ylim())[0]:
         ax.axhspan(limits[0], error, color="0.88", zorder=0, label="within 2 standard errors")
         ax.set_ylim(limits)
-    ax.set_ylabel(f"distance from the {label}" if centre > -math.inf else "upper − lower")
+    ax.set_ylabel(f"gap to the {label}" if centre > -math.inf else "upper − lower")
 
 
 def _positive(values: Any) -> Any:

@@ -21,7 +21,8 @@ _MARKS = {
 
 def draw(sweep: "Sweep", ax: Any) -> Any:
     ax = plotting.axes(ax)
-    x = _positions(sweep, ax)
+    numeric = all(isinstance(r.parameter, numbers.Real) and abs(float(r.parameter)) < 1e300 for r in sweep)
+    x = np.array([row.parameter for row in sweep], dtype=float) if numeric else _named_places(sweep, ax)
     order = np.argsort(x, kind="stable")
     x, rows = x[order], [sweep[n] for n in order.tolist()]
     lower, upper = np.array([(row.lower, row.upper) for row in rows]).T
@@ -29,7 +30,8 @@ def draw(sweep: "Sweep", ax: Any) -> Any:
 
     bottom, top = _limits(np.concatenate([lower, upper]), ax)
     low, high = (np.where(solved, ends.clip(bottom, top), np.nan) for ends in (lower, upper))
-    ax.fill_between(x, low, high, facecolor="0.85", edgecolor="0.45", linewidth=0.8, label="enclosure")
+    if numeric:
+        ax.fill_between(x, low, high, facecolor="0.85", edgecolor="0.45", linewidth=0.8, label="enclosure")
     ax.vlines(x[solved], low[solved], high[solved], color="0.25", linewidth=1)
     ax.axhline(0, color="black", linewidth=0.8, linestyle="--", zorder=1)
 
@@ -48,17 +50,16 @@ def draw(sweep: "Sweep", ax: Any) -> Any:
     mark(solved & (upper == np.inf), top, marker="2", label="upper bound ∞", **edge)
     mark(~solved, bottom, marker="x", label="no result", **edge)
 
-    ax.set(ylim=(bottom, top), ylabel="exponent λ")
+    ax.set_ylim(bottom, top, auto=None)  # a curve added later may still widen it
+    ax.set_ylabel("exponent λ")
     ax.set_xlabel(sweep.name, **plotting.PLAIN)
     plotting.legend(ax)
     return ax
 
 
-def _positions(sweep: "Sweep", ax: Any) -> Array:
-    """Numbers stand at their values. Anything else stands in the order given, under its name."""
+def _named_places(sweep: "Sweep", ax: Any) -> Array:
+    """Values that are not numbers stand in the order given, under their names, and no band joins them."""
     values = [row.parameter for row in sweep]
-    if all(isinstance(value, numbers.Real) and -1e300 < float(value) < 1e300 for value in values):
-        return np.array(values, dtype=float)
     step = -(-len(values) // _MOST_TICKS)
     names = [plotting.shortened(value, 20) for value in values[::step]]
     ax.set_xticks(range(0, len(values), step), names, rotation=30, ha="right", **plotting.PLAIN)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lyapcvx._core import display, plotting
+from lyapcvx._core import plotting
 from lyapcvx._core.arrays import Array, class_numbers, nonzeros
 from lyapcvx._core.errors import InputError
 from lyapcvx._core.options import one_of
@@ -98,7 +98,8 @@ class _Picture:
         ax.set_title(title, fontsize="medium")
         ax.grid(False)
         if d > _MOST_NAMED:
-            ax.set(xticks=[], yticks=[], xlabel=display.count(d, "coordinate"))
+            merged = f", {d / pixels:.3g} to a pixel" * (d > pixels)
+            ax.set(xticks=[], yticks=[], xlabel=f"{d:,} coordinates{merged}")
             return
         names = [self.names[i] for i in order]
         style = {"fontsize": "small" if d <= 12 else "xx-small", **plotting.PLAIN}
@@ -122,6 +123,7 @@ class _Picture:
             edges = np.random.default_rng(0).choice(edges, _MOST_EDGES, replace=False)
         tails, heads = points[self.columns[edges]], points[self.rows[edges]]
         colours = self.palette[self.shade[edges]]
+        colours[self.shade[edges] == 1, :3] *= 0.8  # a thin line needs a darker grey than a square
         if named:
             self._arrows(ax, tails, heads, colours)
             self._named_vertices(ax, points, self.rows[loops])
