@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import math
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 
@@ -104,3 +105,10 @@ def test_the_checker_shares_no_arithmetic():
                 parts = list(filter(None, parts))
                 outside = parts[0] in sys.stdlib_module_names or parts[0] == "flint"
                 assert outside or parts[:2] == ["lyapcvx", "_checker"] or ".".join(parts[:3]) in shared, path
+
+
+def test_the_package_imports_without_flint():
+    code = (
+        "import sys; sys.modules['flint'] = None; import lyapcvx; print(lyapcvx.Verified(0, 1, 0, 1).width)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "1\n"
