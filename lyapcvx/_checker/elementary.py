@@ -60,7 +60,9 @@ def determinant(family: Family, certificate: Field, bar: Any) -> Sides:
 
 def power(family: Family, certificate: Field, bar: Any) -> Sides:
     """log (|tr Aⁿ|/d) ≤ nλ ≤ log ‖Aⁿ‖_F."""
-    certificate.require(family.m == 1, f"the method needs one matrix, not {family.m}")
+    entries = set(family.matrices[0])
+    different = any(set(A) != entries for A in family.matrices)
+    certificate.require(not different, "the method needs one matrix, or copies of one")
     n = certificate["n"].integer(1)
     certificate.limit(n, MAX_POWER, "the power n")
     P = matrix_power(family.matrices[0].balls(), n)

@@ -17,6 +17,7 @@ class Verified:
     upper: float
     claimed_lower: float
     claimed_upper: float
+    converged: bool  # as the proof says, and truthfully
 
     @property
     def width(self) -> float:
@@ -70,4 +71,4 @@ def verify(path: PathLike, *, progress: bool | None = None) -> Verified:
         derived = check_proof(proof, progress)
     finally:
         flint.ctx.prec = precision
-    return Verified(*derived, *proof.claim())
+    return Verified(*derived, *proof.claim(), proof["converged"].flag())

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
@@ -18,6 +19,7 @@ class Budget:
     seconds: float = math.inf
     memory: float = 1e9  # bytes
     started: float = field(default_factory=time.perf_counter)
+    watcher: Callable[[], object] | None = None  # told of every check, to move a progress bar
 
     @property
     def elapsed(self) -> float:
@@ -29,6 +31,8 @@ class Budget:
 
     def check(self, needed: float = 0.0) -> None:
         """Raise OutOfTime unless `needed` seconds are left."""
+        if self.watcher:
+            self.watcher()
         if self.remaining <= needed:
             raise OutOfTime
 

@@ -10,7 +10,7 @@ from lyapcvx._core.certificate import Certificate, width
 from lyapcvx._core.family import Family
 from lyapcvx._core.proof import save_proof
 
-_MOST_BLOCKS = 6
+_MOST_BLOCKS = 4
 _ADVICE = {
     "k": "For a narrower interval, raise k or ask for a tolerance.",
     "time": "For a narrower interval, raise the time limit.",

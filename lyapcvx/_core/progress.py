@@ -5,6 +5,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+_DELAY = 1.0  # seconds
+
 
 class _TextBar(tqdm):  # type: ignore[misc]
     monitor_interval = 0  # no background thread
@@ -16,4 +18,4 @@ def progress_bar(total: float | None, description: str, show: bool | None = None
     in_notebook = hasattr(shell, "kernel")
     if show is None:
         show = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-    return _TextBar(total=total, desc=description, disable=not show, delay=1.0, leave=False, **style)
+    return _TextBar(total=total, desc=description, disable=not show, delay=_DELAY, leave=False, **style)

@@ -13,12 +13,14 @@ SIGN = {"lower": -1.0, "upper": 1.0}
 
 
 def widened(value: float, margin: float, side: str) -> float:
-    """`value` moved outward by at least `margin`. A NaN becomes the bound that says nothing."""
+    """`value` moved outward by `margin` and two roundings. A NaN becomes the bound that says nothing."""
     unknown = SIGN[side] * math.inf
+    if not (value < math.inf and margin < math.inf):
+        return unknown
     if value == -math.inf:
         return value
-    moved = math.nextafter(value + SIGN[side] * (margin * (1 + 2**-10) + TINY), unknown)
-    return moved if math.isfinite(moved) else unknown
+    moved = value + SIGN[side] * (margin * (1 + 2**-10) + 2 * U * abs(value) + TINY)
+    return math.nextafter(moved, unknown) if math.isfinite(moved) else unknown
 
 
 def total(terms: Array) -> Any:
@@ -36,7 +38,10 @@ def additions(n: int) -> int:
 
 def magnitude(logs: Array) -> float:
     """The largest absolute value among the entries other than −∞."""
-    return float(np.abs(logs).max(initial=0, where=logs != -np.inf))
+    least = logs.min(initial=0)
+    if least == -np.inf:
+        least = np.where(logs == -np.inf, 0, logs).min()
+    return float(np.maximum(logs.max(initial=0), -least))
 
 
 def expectation(p: Array, values: Array, k: int = 1) -> tuple[Any, float]:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from lyapcvx._core.arrays import Array, Matrix, dense, nonzeros, stored
 from lyapcvx._core.family import Family
-from lyapcvx._core.rounding import SIGN, U, expectation, widened
+from lyapcvx._core.rounding import U, expectation, widened
 
 _WELL_SCALED = 16  # entries within 2^16 of one another need no change of units
 _LARGEST_BALANCED = 2000  # balancing is dense
@@ -39,8 +39,6 @@ class Scaled:
 
         The extra 4U covers the rounding of a nonnegative entry such as 1/3, which moves λ by at most U.
         """
-        if bound == SIGN[side] * math.inf:
-            return bound
         return widened(bound + self.shift, self._shift[1] + 4 * U, side)
 
 

@@ -100,8 +100,10 @@ def _afford_lifting(task: Task, k: int) -> None:
 
 
 def _single_matrix(task: Task) -> News:
-    if len(task.family) == 1 and task.family.dimension <= powers.LARGEST and not task.at_rounding_level:
-        yield from powers.powers(task.family.matrices[0], task.budget)
+    if task.family.dimension <= powers.LARGEST and not task.at_rounding_level:
+        A = task.family.matrices
+        if (A == A[0]).all():
+            yield from powers.powers(A[0], task.budget)
 
 
 def _zero_word(task: Task) -> tuple[int, ...] | None:

@@ -80,7 +80,9 @@ def _solved(
     else:
         solver = "native" if solver == "auto" else solver
         options = time_limit_option(solver, task.budget.remaining) | request.solver_options
-        bound = model._solve(solver, options, None if request.k else task.known(model.side))
+        bound = model._solve(
+            solver, options, None if request.k else task.known(model.side), task.budget.watcher
+        )
     if np.isfinite(bound.value):
         witness = {_WITNESS[method]: bound.witness[_WITNESS[method]]}
         label = f"{bound.name}{suffix} [{bound.solver}]"

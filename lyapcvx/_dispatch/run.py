@@ -1,6 +1,8 @@
 """`bounds`: split into blocks, work on whichever decides the answer, and combine by maximum."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from lyapcvx._core import display, limits
@@ -106,19 +108,12 @@ class _Run:
         """Work until there is nothing left to gain or a limit is met, and say which."""
         request, budget = self.request, self.request.budget
         unreachable = False
-        total = budget.seconds if math.isfinite(budget.seconds) else None
-        style = "{desc} {bar} {n:.0f} of at most {total:.0f} s" if total else "{desc} {elapsed}"
         try:
-            with progress_bar(total, "bounding λ", progress, bar_format=style) as bar:
+            with self._showing_progress(progress):
                 while task := self._deciding_task():
                     self._advance(task, self._news[task])
                     if not request.k and request.tol < 8 * U * max(1, abs(self.upper)) < math.inf:
                         unreachable, budget.seconds = True, min(budget.seconds, 1.0)
-                    if not bar.disable:
-                        bar.set_description_str(
-                            f"λ in {display.interval(self.lower, self.upper)}", refresh=False
-                        )
-                        bar.update(min(budget.elapsed, budget.seconds) - bar.n)
                 self._compare_with_the_paper()
         except OutOfTime:
             return "rounding" if unreachable else "time"
@@ -130,6 +125,21 @@ class _Run:
         if task.at_rounding_level:
             return "rounding"
         return next((note.stopped for note in reversed(task.notes) if note.stopped), "stall")
+
+    @contextmanager
+    def _showing_progress(self, progress: bool | None) -> Iterator[None]:
+        budget = self.request.budget
+        total = budget.seconds if math.isfinite(budget.seconds) else None
+        style = "{desc} {bar} {n:.0f} of at most {total:g} s" if total else "{desc} {elapsed}"
+        with progress_bar(total, "bounding λ", progress, bar_format=style) as bar:
+
+            def show() -> None:
+                if budget.elapsed > bar.n + 0.2:
+                    bar.set_description_str(f"λ in {display.interval(self.lower, self.upper)}", refresh=False)
+                    bar.update(min(budget.elapsed, total or math.inf) - bar.n)
+
+            budget.watcher = None if bar.disable else show
+            yield
 
     def _deciding_task(self) -> Task | None:
         """The unfinished block with the highest upper bound, unless it cannot change the answer."""

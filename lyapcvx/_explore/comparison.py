@@ -126,7 +126,7 @@ def _choice(entry: object) -> tuple[str, dict[str, Any]]:
 
 def _attempt(model: Model, solver: str, options: dict[str, Any]) -> Bound:
     try:
-        return model.solve(solver, **options)
+        return model.solve(solver, progress=False, **options)
     except Exception as error:  # solve has already turned a panic into a SolverError
         return attempts.failed_bound(model.name, model.k, model.side, error)
 

@@ -210,7 +210,7 @@ class _Column:
         try:
             with one_blas_thread(self.family.dimension):
                 built = self.entry.build(self.family, k, **self.fixed)
-                bound = built.solve(solver, **options) if isinstance(built, Model) else built
+                bound = built.solve(solver, progress=False, **options) if isinstance(built, Model) else built
         except (LimitError, SolverError, MemoryError) as error:
             bound = attempts.failed_bound(self.entry.symbol, k, self.entry.side, error)
         seconds = time.perf_counter() - started

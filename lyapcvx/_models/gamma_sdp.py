@@ -10,7 +10,7 @@ with equality at s_B = tr(V B X* Bᵀ).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -26,10 +26,11 @@ from lyapcvx._core.errors import InputError
 from lyapcvx._core.family import Family, FamilyLike
 from lyapcvx._core.products import Products
 from lyapcvx._core.rounding import U, expectation, widened
-from lyapcvx._core.scaling import Scaled, balanced, in_units
+from lyapcvx._core.scaling import balanced
 from lyapcvx._models import inputs
 from lyapcvx._models.lifting import Lifting
 from lyapcvx._models.model import Model
+from lyapcvx._solvers import conic
 from lyapcvx._solvers.descent import Effort
 from lyapcvx._solvers.log_concave import MIXTURES, maximise_mean_log
 from lyapcvx._solvers.perron import mean_square_form
@@ -56,14 +57,14 @@ class GammaSDP(Model):
         super().__init__(family, k)
         self._V = V
 
-    def _formulate(self) -> cp.Problem:
-        d, R = self.family.dimension, self._lifting.factor
+    def _formulate(self, R: Array | None = None) -> cp.Problem:
+        d, R = self.family.dimension, self._lifting.factor if R is None else R  # V = RᵀR
         forms, p, offset = self._lifting.unit_forms()
         pulled_back = (R.T @ forms @ R).reshape(-1, d * d)  # each BᵀVB, as a row
 
         X = cp.Variable((d, d), PSD=True, name="X")
         objective = p @ cp.log(pulled_back @ cp.vec(X, order="C")) / (2 * self.k) + offset
-        return cp.Problem(cp.Maximize(objective), [cp.trace(self.V @ X) == 1])
+        return cp.Problem(cp.Maximize(objective), [cp.trace(R.T @ R @ X) == 1])
 
     def _evaluate(self, **witness: Any) -> Bound:
         inputs.expect_keywords(witness, {"X"}, {"X", "log_weights"}, {"log_weights"})
@@ -91,8 +92,11 @@ class GammaSDP(Model):
             scaled = balanced(self.family._active)
             units = scaled.units.clip(-400, 400)
             perron = np.ldexp(mean_square_form(scaled.family, Budget()), -np.add.outer(units, units))
-            models = [GammaSDP(self.family, self.k, V) for V in (np.eye(len(perron)), perron)]
-            self._V = min(models, key=lambda model: model._solve("native", {}).value).V
+            forms = np.eye(len(perron)), perron
+            values = [
+                GammaSDP(self.family, self.k, V)._solve("native", {"max_iter": 300}).value for V in forms
+            ]
+            self._V = forms[int(values[1] < values[0] - 1e-7)]
         return frozen(self._V)
 
     @property
@@ -131,15 +135,15 @@ class GammaSDP(Model):
             return self._bound(-math.inf, inputs.ZERO_PRODUCT)
         return self._bound(math.inf, self._lifting.defect) if self._lifting.defect else None
 
-    def _better_units(self) -> Scaled | None:
-        units = -(np.frexp(self.V.diagonal())[1].astype(int) // 2)
-        return in_units(self.family._active, units) if np.abs(units).max() > 6 else None
-
-    def _twin(self, scaled: Scaled) -> Model:
-        return GammaSDP(scaled.family, self.k, np.ldexp(self.V, np.add.outer(scaled.units, scaled.units)))
-
-    def _from_units(self, point: Array, units: Array) -> Array:
-        return np.ldexp(point, np.add.outer(units, units))
+    def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
+        """A solver loses digits to an ill-conditioned V, so it then works in coordinates where V = I."""
+        sizes = np.linalg.svd(self._lifting.factor, compute_uv=False)
+        if 0.03 < sizes.min() <= sizes.max() < 30:
+            return super()._conic(solver, options)
+        problem = self._formulate(np.eye(self.family.dimension))
+        proposal = conic.run(problem, problem.var_dict["X"], solver, options)
+        Y = proposal.point
+        return replace(proposal, point=None if Y is None else self._lifting.original_point(Y))
 
 
 def _positive_definite(values: Any, d: int) -> Array:

@@ -4,7 +4,7 @@ import math
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -18,6 +18,7 @@ from lyapcvx._core.bound import Bound, Witness
 from lyapcvx._core.errors import InputError, SolverError
 from lyapcvx._core.family import Family
 from lyapcvx._core.products import Products
+from lyapcvx._core.progress import progress_bar
 from lyapcvx._core.rounding import SIGN
 from lyapcvx._core.scaling import Scaled
 from lyapcvx._core.threads import one_blas_thread
@@ -133,19 +134,21 @@ class Model(ABC):
             raise InputError(f"give a point, as in at({self._variable}=…), or solve model.problem first.")
         return replace(bound, seconds=time.perf_counter() - started)
 
-    def solve(self, solver: str = "auto", **options: Any) -> Bound:
+    def solve(self, solver: str = "auto", *, progress: bool | None = None, **options: Any) -> Bound:
         """Search for a witness with `solver`, which receives `options`, and evaluate the bound there.
 
         `solver` is an installed cvxpy solver, "native" or "auto": Clarabel while the model is small, and
-        native beyond that or where Clarabel does badly. The Bound records which one ran.
+        native beyond that or where Clarabel does badly. The Bound records which one ran. `progress`
+        overrides the showing of the native solver's progress.
         """
         solver = conic.solver_name(solver)
-        if solver != "auto":
-            return self._solve(solver, options)
-        if not self._is_small():
-            return self._solve("native", options)
-        if options:  # they mean something to one solver only
-            return self._solve("native" if "tol" in options else "CLARABEL", options)
+        if solver == "auto" and (not self._is_small() or "tol" in options):
+            solver = "native"
+        if solver == "native":
+            with progress_bar(None, f"optimising {self.name}", progress) as bar:
+                return self._solve(solver, options, watcher=bar.update)
+        if solver != "auto" or options:  # options mean something to one solver only
+            return self._solve(solver.replace("auto", "CLARABEL"), options)
         try:
             bound = self._solve("CLARABEL", {})
         except SolverError:
@@ -161,7 +164,13 @@ class Model(ABC):
     def _better(self, *bounds: Bound) -> Bound:
         return min(bounds, key=lambda bound: SIGN[self.side] * bound.value)
 
-    def _solve(self, solver: str, options: Mapping[str, Any], rival: float | None = None) -> Bound:
+    def _solve(
+        self,
+        solver: str,
+        options: Mapping[str, Any],
+        rival: float | None = None,
+        watcher: Callable[[], object] | None = None,
+    ) -> Bound:
         started = time.perf_counter()
         effort = Effort.from_options(options) if solver == "native" else None
         if effort is None:
@@ -178,7 +187,7 @@ class Model(ABC):
             if effort is None:
                 proposal = model._conic(solver, options)
             else:
-                effort.rival = None if rival is None else rival - shift
+                effort.rival, effort.watcher = None if rival is None else rival - shift, watcher
                 proposal = model._native(effort)
         solved = time.perf_counter()
         if scaled:

@@ -92,7 +92,9 @@ class PlanePolynomial(Model):
         inside = np.exp(log_sum_exp(log_h + n * log_R)) + np.log(most / least) - np.log1p(-kappa)
         M = 1.01 * (inside @ p + np.exp(log_sum_exp(log_h + n * np.log(rho)))[:, 0]) + 1e-10
         log_factor = np.where(
-            (kappa < 0.9).all(axis=1) & (least.min() > 1e-100), np.log(2 * M / (rho[:, 0] - 1)), np.inf
+            (kappa < 0.9).all(axis=1) & (1e-100 < least.min() <= most.max() < 1e100),
+            np.log(2 * M / (rho[:, 0] - 1)),
+            np.inf,
         )
 
         orders = np.ceil((log_factor - math.log(U)) / np.log(rho[:, 0])).clip(8, _HIGHEST_ORDER)

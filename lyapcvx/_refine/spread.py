@@ -13,7 +13,7 @@ from lyapcvx._core.rounding import U, log, log_sum_exp, magnitude
 from lyapcvx._refine.record import Trunk
 from lyapcvx._structure.zero_products import ZeroSearch
 
-_ENTRIES = 2**24  # of all the products formed while the search is broad
+_ENTRIES = 2**23  # of all the products formed while the search is broad
 _NODES = 4096
 _DEPTH = 300
 
@@ -32,7 +32,7 @@ def bound_spread(
     most promising products alone.
     """
     m, d, weights = len(family), family.dimension, family._weights
-    if no_zero_product.supports is None or 80 * m * d * d > min(budget.memory, 20 * _ENTRIES):
+    if no_zero_product.supports is None or 80 * m * d * d > min(budget.memory, 40 * _ENTRIES):
         return None
     multiply = LogMultiplier(family._operands)
     allowance = min(_NODES, _ENTRIES // d**2)
@@ -52,7 +52,7 @@ def bound_spread(
             best = min(best, (float(total + p @ sigma + 1e-200) / mass * slack, len(rounds)))
         broad = created < allowance
         if mass > 0.9 or (
-            not broad and (depth > 2 * best[1] + 8 if mass else created * d * d > 3 * _ENTRIES)
+            not broad and (depth > 2 * best[1] + 8 if mass else created * d * d > 4 * _ENTRIES)
         ):
             break
         promise = np.where(rectangle, 0, p * filled)
@@ -80,17 +80,15 @@ def bound_spread(
 
 def _spreads(logs: Array, partition: Partition) -> tuple[Array, Array]:
     """σ of each product, and the share of its nonzero rows × columns that it fills (1 for a rectangle)."""
-    each_set = []
+    sigma, least_filled = np.zeros(len(logs)), np.ones(len(logs))
     for members in partition:
         C = logs if len(partition) == 1 else logs[:, :, members]
         nonzero = C > -np.inf
-        filled = nonzero.sum(axis=(1, 2)) / (
-            nonzero.any(axis=1).sum(axis=1) * nonzero.any(axis=2).sum(axis=1)
-        )
+        rows, columns = (nonzero.any(axis=axis).sum(axis=1) for axis in (2, 1))
+        filled = nonzero.sum(axis=(1, 2)) / (rows * columns)
         least = np.where(nonzero, C, np.inf).min(axis=1)
         within_columns = (C.max(axis=1) - least).max(axis=1)
         overall = log_sum_exp(C.transpose(2, 0, 1)).max(axis=1) - least.min(axis=1)
-        each_set.append((within_columns, overall, filled))
-    within_columns, overall, filled = (np.array(part) for part in zip(*each_set, strict=True))
-    filled = filled.min(axis=0)
-    return np.where(filled == 1, within_columns.max(axis=0), overall.max(axis=0)), filled
+        sigma = np.maximum(sigma, np.where(filled == 1, within_columns, overall))
+        least_filled = np.minimum(least_filled, filled)
+    return sigma, least_filled

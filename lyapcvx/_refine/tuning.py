@@ -16,6 +16,8 @@ from lyapcvx._refine.tree import Setting, Tree
 from lyapcvx._solvers.descent import Effort, descend
 from lyapcvx._solvers.perron import perron_vector
 
+_COLUMNS = 12  # of each sampled leaf
+
 
 def flattened(tree: Tree) -> Setting | None:
     """The tree's setting with a v for which φ varies less across the cones that matter.
@@ -25,25 +27,21 @@ def flattened(tree: Tree) -> Setting | None:
     score.
     """
     setting, score, budget = tree.setting, tree.values.score, tree.budget
-    family, m, d = setting.family, tree.cones.m, tree.cones.d
-    n = min(400, 2**19 // (d * (d + m)), int(budget.memory / (64 * d * (d + m))))
-    if n < 3 * d or not score.any():
+    A, m, d = setting.family._operands, tree.cones.m, tree.cones.d
+    c = min(d, _COLUMNS)
+    n = min(max(400, 6 * d), int(min(2**22, budget.memory / 64) / (c * (d + m))))
+    if n < 2 * d or not score.any():
         return None
-    A, random = family.matrices, np.random.default_rng(0)
     drawn = np.searchsorted(np.cumsum(score), (np.arange(n) + 0.5) / n * score.sum()).clip(max=len(score) - 1)
-    sets = class_numbers(setting.partition)
-    signs = np.append(-1, family._weights)
-    with np.errstate(all="ignore"):
-        Y = np.stack([_product(A, word, budget).T for word in tree.trunk.words(tree.nodes[drawn], m)])
-        Y = np.nan_to_num(Y / Y.max(axis=2, keepdims=True)).reshape(n * d, d)
-    usable = (Y @ A.sum(axis=1).T > 1e-100).all(axis=1).reshape(n, d)
-    usable &= sets == random.integers(len(setting.partition), size=(n, 1))
+    Y = _some_columns(setting, tree.trunk.words(tree.nodes[drawn], m), c, budget)
+    usable = (Y @ np.stack([M.sum(axis=0) for M in A], axis=1) > 1e-100).all(axis=1).reshape(n, c)
     Y[~usable.ravel()] = 1
     share = usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)
+    signs = np.append(-1, setting.family._weights)
 
     def deviations(v: Array) -> tuple[Array, Array, Array]:
-        Z = Y @ np.vstack([v, v @ A]).T
-        phi = (np.log(Z) @ signs).reshape(n, d)
+        Z = Y @ np.stack([v, *(v @ M for M in A)], axis=1)
+        phi = (np.log(Z) @ signs).reshape(n, c)
         centred = phi - (share * phi).sum(axis=1, keepdims=True)
         return np.sqrt((share * centred**2).sum(axis=1) + 1e-28), centred, Z
 
@@ -52,23 +50,33 @@ def flattened(tree: Tree) -> Setting | None:
         deviation, centred, Z = deviations(v)
         pull = (share * centred * (weights / deviation)[:, None]).reshape(-1, 1)
         G = (pull * signs / Z).T @ Y
-        gradient = v * (G[0] + np.einsum("aij,aj->i", A, G[1:]))
-        return float(weights @ deviation + 0.01 * u @ u), gradient + 0.02 * u
+        gradient = v * (G[0] + sum(M @ g for M, g in zip(A, G[1:], strict=True)))
+        return float(weights @ deviation + 0.05 * u @ u / d), gradient + 0.1 * u / d
 
     with np.errstate(all="ignore"):
         deviation = deviations(setting.v)[0]
         weights = 1 / (n * (deviation + 0.1 * np.median(deviation)))
-    u, _ = descend(objective, np.zeros(d), Effort(max_iter=60, time_limit=budget.remaining), 1e-4, 1e-4)
+    u, _ = descend(objective, np.zeros(d), Effort(max_iter=60, time_limit=budget.remaining), 1e-6, 1e-4)
     budget.check()
     return replace(setting, v=setting.v * np.exp(u.clip(-20, 20)))
 
 
-def _product(A: Array, word: list[int], budget: Budget) -> Array:
-    budget.check()
-    B = np.eye(A.shape[1])
-    for t, a in enumerate(word[:200]):  # later factors hardly move the cone
-        B = B @ A[a] / (B.max() if t % 8 == 7 else 1)
-    return B
+def _some_columns(setting: Setting, words: list[list[int]], c: int, budget: Budget) -> Array:
+    """c random columns of each word's product, as rows. Those outside one random set are left zero."""
+    random, n, d = np.random.default_rng(0), len(words), setting.family.dimension
+    sets = class_numbers(setting.partition)
+    outside = sets != random.integers(len(setting.partition), size=(n, 1))
+    columns = np.argsort(random.random((n, d)) + outside, axis=1)[:, :c]
+    Y = np.zeros((n * c, d))
+    Y[np.arange(n * c), columns.ravel()] = ~np.take_along_axis(outside, columns, axis=1).ravel()
+    for t in reversed(range(min(max(map(len, words)), 200))):  # earlier factors hardly move the cone
+        budget.check()
+        letters = np.repeat([word[t] if t < len(word) else -1 for word in words], c)
+        for a in np.unique(letters[letters >= 0]):
+            with np.errstate(all="ignore"):
+                images = Y[letters == a] @ setting.family._operands[a].T
+                Y[letters == a] = np.nan_to_num(images / images.max(axis=1, keepdims=True))
+    return Y
 
 
 def shrunk(setting: Setting, budget: Budget) -> Setting | None:

@@ -23,6 +23,7 @@ class Effort:
     max_iter: int = 20_000
     time_limit: float = math.inf
     rival: float | None = None  # a bound already known: stop once it is clear that this one cannot beat it
+    watcher: Callable[[], object] | None = None  # told of every iteration
     iterations: int = 0
 
     def __post_init__(self) -> None:
@@ -39,6 +40,11 @@ class Effort:
             whole_number("max_iter", options.get("max_iter", cls.max_iter), 0),
             positive_number("time_limit", options.get("time_limit", cls.time_limit), infinite=True),
         )
+
+    def count(self) -> None:
+        self.iterations += 1
+        if self.watcher:
+            self.watcher()
 
     @property
     def spent(self) -> bool:
@@ -67,7 +73,7 @@ def descend(
         nonlocal best, least
         if effort.spent:
             raise _Spent
-        effort.iterations += 1
+        effort.count()
         value, gradient = objective(x)
         if not (math.isfinite(value) and np.isfinite(gradient).all()):
             return least + 1e3, np.zeros_like(x)

@@ -53,9 +53,10 @@ def maximise_mean_log(G: Array, p: Array, length: int, offset: float, effort: Ef
         hopeless = effort.rival is not None and value_and_slope(y)[0] / length + offset >= effort.rival
         # A step can land on a face, where the gradient in y vanishes though the gap is open. Step off it.
         for _ in range(0 if hopeless else 3):
+            before = effort.iterations
             y = descend(objective, y, effort, gtol=effort.tol)[0]
             gap, best = min((gap, best), (duality_gap(y) / length, y), key=lambda pair: pair[0])
-            if gap < _CLOSED or effort.spent:
+            if gap < _CLOSED or effort.spent or (gap < 1e-4 and effort.iterations - before > 100):
                 break
             y = y / np.linalg.norm(y) + 0.3 * random.standard_normal(len(y)) / len(y) ** 0.5
         claim = value_and_slope(best)[0] / length + offset

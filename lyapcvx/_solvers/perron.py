@@ -73,7 +73,7 @@ def nonlinear_perron(ratios: Callable[[Array], Array], start: Array, k: int, eff
     """
 
     def at(u: Array) -> tuple[Array, Array]:
-        effort.iterations += 1
+        effort.count()
         u = (u - u.max()).clip(-600)
         return u, ratios(u)
 

@@ -25,4 +25,4 @@ def relative_value_iteration(
         if np.ptp(change) < effort.tol or idle or effort.spent:
             return h, sign * levels[-1]
         h = h + 0.8 * (change - change.mean())
-        effort.iterations += 1
+        effort.count()
