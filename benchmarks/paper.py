@@ -24,7 +24,7 @@ TABLE_1 = {
 }
 # d: the paper's Γ_1(I) and Euclidean radii
 TABLE_2 = {10: (1.5, 2.4), 20: (2.2, 4.2), 30: (2.7, 4.9), 40: (3, 5.7)}
-SEEDS = range(5)
+SEEDS = range(21)
 
 
 def table_1() -> Iterator[list[object]]:
@@ -43,7 +43,7 @@ def radii(family: lc.Family) -> list[float]:
         lc.euclidean(family).radius,
         lc.gamma_sdp(family).solve("native").radius,
         lc.bounds(family).radius[1],
-        math.exp(lc.simulate(family).mean),
+        math.exp(lc.simulate(family, steps=200_000).mean),
     ]
 
 

@@ -58,7 +58,7 @@ def _nonnegative(task: Task, floor: News) -> News:
     yield from _single_matrix(task)
     yield from floor
     if not task.at_rounding_level:
-        yield from cones.refine()
+        yield from cones.refine(lambda: task.upper - task.lower)
 
 
 def _signed(task: Task) -> News:

@@ -11,7 +11,7 @@ with equality at s_B = (v, Bx*).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,7 @@ from lyapcvx._core.rounding import U, expectation, log, log_sum_exp, magnitude, 
 from lyapcvx._core.scaling import Scaled, balanced, in_units
 from lyapcvx._models import inputs
 from lyapcvx._models.model import Model
+from lyapcvx._solvers import conic
 from lyapcvx._solvers.descent import Effort
 from lyapcvx._solvers.log_concave import MIXTURES, maximise_mean_log
 from lyapcvx._solvers.perron import perron_vector
@@ -129,6 +130,9 @@ class Gamma(Model):
             )
             points = [((1 - mix) * shares + mix / len(shares)) / self.v for mix in MIXTURES]
         return ({"x": x.clip(max=1e308)} for x in points)
+
+    def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
+        return super()._conic(solver, conic.for_dual_value(solver, options))
 
     def _native(self, effort: Effort) -> Proposal:
         rows, offset = self._unit_rows()

@@ -137,6 +137,7 @@ class GammaSDP(Model):
 
     def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
         """A solver loses digits to an ill-conditioned V, so it then works in coordinates where V = I."""
+        options = conic.for_dual_value(solver, options)
         sizes = np.linalg.svd(self._lifting.factor, compute_uv=False)
         if 0.03 < sizes.min() <= sizes.max() < 30:
             return super()._conic(solver, options)

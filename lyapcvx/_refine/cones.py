@@ -18,7 +18,6 @@ from lyapcvx._structure.zero_products import ZeroSearch
 _PROBE = 1e6
 _CHEAP = 4e7  # a tree expected to finish within this is not worth tuning
 _PATIENCE = 1e8  # no tree is said to stall before this
-_STALLED = 0.06  # a gap that falls more slowly than work^−0.06
 
 
 class NestedCones:
@@ -42,8 +41,8 @@ class NestedCones:
             family = self.family.transpose() if transposed else self.family
             yield from self._try(Setting(family, self.partition, perron_vector(family), transposed))
 
-    def refine(self) -> Iterator[Certificate | Note]:
-        if all(tree.open_below for tree in self.trees) or self._ranked()[0].open_below:
+    def refine(self, known_width: Callable[[], float]) -> Iterator[Certificate | Note]:
+        if self._ranked()[0].open_below:
             for tree in [tree for tree in self.trees if tree.open_below]:
                 yield from self._add_spread(tree)
         if self._expected_work(self._ranked()[0]) > _CHEAP:
@@ -59,7 +58,7 @@ class NestedCones:
                 if self._expected_work(tree) < 4 * tree.cones.work and not tree.open_below:
                     yield from self._grow(tree, 8 * tree.cones.work)
         self.trees = self._ranked()[:1]
-        yield from self._finish(self.trees[0])
+        yield from self._finish(self.trees[0], known_width)
 
     def _try(self, setting: Setting | None) -> Iterator[Certificate]:
         if setting is not None:
@@ -99,21 +98,22 @@ class NestedCones:
             return 0.0
         return tree.cones.work * math.exp(min(math.log(tree.gap / self.goal) / max(_rate(tree), 1e-3), 100))
 
-    def _finish(self, tree: Tree) -> Iterator[Certificate | Note]:
+    def _finish(self, tree: Tree, known_width: Callable[[], float]) -> Iterator[Certificate | Note]:
         while not tree.exhausted:
             work = tree.cones.work
             if tree.open_below and work > _PATIENCE:
                 yield Note(self._why_open(), "stall")
                 return
-            if work > _PATIENCE * (1 if tree.total.leaves > 2**12 else 4) and _rate(tree) < _STALLED:
+            hopeless = tree.gap * 256 ** -_rate(tree) > 0.75 * known_width()
+            if hopeless and work > _PATIENCE * (1 if tree.total.leaves > 2**12 else 4):
                 break
             yield from self._grow(tree, 1.1 * work + 1)
         if tree.exhausted or tree.gap < 1e-12:
             yield Note("The nested cones have shrunk to the size of their rounding margins.", "rounding")
         else:
             yield Note(
-                "The nested cones stalled: sixteen times the work narrowed them by under a sixth. "
-                "The family mixes very slowly, as a nearly reducible one does.",
+                "The nested cones stalled: at their pace, 256 times the work would not take a quarter off "
+                "the width. The family mixes very slowly, as a nearly reducible one does.",
                 "stall",
             )
 

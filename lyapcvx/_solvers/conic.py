@@ -49,6 +49,12 @@ def time_limit_option(solver: str, seconds: float) -> dict[str, float]:
     return {_TIME_LIMIT[solver]: max(seconds, 1e-3)} if known else {}
 
 
+def for_dual_value(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Tighter defaults. An error in the point moves a dual value far more than it moves the objective."""
+    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10) if solver == "CLARABEL" else {}
+    return {**tight, **options}
+
+
 def run(problem: cp.Problem, variable: cp.Variable, solver: str, options: Mapping[str, Any]) -> Proposal:
     """Solve quietly, and turn any failure, a Rust panic included, into a SolverError."""
     defaults = {} if options.get("qcp") else {"warm_start": False, **_DEFAULTS.get(solver, {})}

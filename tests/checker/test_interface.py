@@ -32,8 +32,8 @@ def test_the_result(check):
 
 
 def test_a_radius_beyond_the_doubles():
-    assert _checker.Verified(800, 801, 0, 900).radius == (pytest.approx(sys.float_info.max), math.inf)
-    assert _checker.Verified(-801, -800, -900, 0).radius == (0, 1e-323)
+    assert _checker.Verified(800, 801, 0, 900, False).radius == (pytest.approx(sys.float_info.max), math.inf)
+    assert _checker.Verified(-801, -800, -900, 0, False).radius == (0, 1e-323)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,5 @@ def test_the_checker_shares_no_arithmetic():
 
 
 def test_the_package_imports_without_flint():
-    code = (
-        "import sys; sys.modules['flint'] = None; import lyapcvx; print(lyapcvx.Verified(0, 1, 0, 1).width)"
-    )
+    code = "import sys; sys.modules['flint'] = None; import lyapcvx; print(lyapcvx.Verified(0,1,0,1,0).width)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "1\n"

@@ -106,6 +106,7 @@ def test_tuning_narrows_a_slowly_mixing_family(tmp_path, monkeypatch):
             tuned.step(1e-15)
         assert tuned.gap < first.gap / 1.5 and overlap(tuned.total, first.total)
     monkeypatch.setattr("lyapcvx._refine.cones._CHEAP", 0)
+    monkeypatch.setattr("lyapcvx._refine.cones._PROBE", 2e5)
     result = lc.bounds(STAGES, tol=1e-4, **PATIENT)
     assert "smaller starting cone" in result.explain() and verified(result, tmp_path)
 
