@@ -44,8 +44,8 @@ def simulate(
     """Estimate λ by multiplying random matrices into vectors, `steps` times for each diagonal block.
 
     The standard error comes from the scatter of independent chains, each of which first runs a fifth of its
-    length unrecorded. It cannot see what the run did not: a matrix too rare to be drawn, or mixing slower
-    than a chain is long.
+    length unrecorded. It cannot see what the run did not: a matrix too rare to be drawn, mixing slower
+    than a chain is long, or signed products that cancel to the last digits of a double.
 
     A vector spread over several blocks, or over several sets of a permutation partition, would follow the
     luckiest and overestimate λ. So each chain starts within one set of one block, and the largest block's
@@ -67,9 +67,14 @@ def simulate(
 
 def _growth_rates(block: Block, chains: int, length: int, random: np.random.Generator, bar: Any) -> Array:
     scaled = balanced(block.family._active)
-    family, p = scaled.family, scaled.family._weights
+    family, p, log_scales = scaled.family, scaled.family._weights, scaled.scales * math.log(2)
+    if not family.is_nonnegative:  # entries that span the whole range of doubles were left large
+        sizes = np.array([max(1.0, abs(A).max()) for A in family._items])
+        with np.errstate(under="ignore"):
+            family = Family._of([A / size for A, size in zip(family._items, sizes, strict=True)], p)
+        log_scales += np.log(sizes)
     if family.dimension == 1:
-        logs = log(np.abs(family.matrices.ravel())) + scaled.scales * math.log(2)
+        logs = log(np.abs(family.matrices.ravel())) + log_scales
         return (
             random.multinomial(length, p, size=chains) @ logs / length
             if logs.min() > -np.inf
@@ -84,7 +89,7 @@ def _growth_rates(block: Block, chains: int, length: int, random: np.random.Gene
             letters = np.searchsorted(thresholds, random.random(chains), side="right")
             stretch = walkers.step(letters)
             if t >= 0:
-                growth += stretch + scaled.scales[letters] * math.log(2)
+                growth += stretch + log_scales[letters]
             bar.update()
     return np.where(np.isnan(growth), -np.inf, growth) / length
 

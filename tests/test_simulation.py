@@ -24,6 +24,7 @@ def test_the_standard_error_is_honest(family):
     "family",
     [
         TIED_BLOCKS,
+        lc.Family([[[-5e-324, -1e300], [1e308, 3]]], exponent=304 * math.log(10)),
         lc.Family([np.diag([1, 1e-300]), SWAP], exponent=-75 * math.log(10)),
         lc.Family(gallery.shears().matrices * [[[1e250]], [[1e-250]]], exponent=gallery.shears().exponent),
     ],

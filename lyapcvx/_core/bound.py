@@ -62,7 +62,7 @@ class Bound:
     """`value` is a proved lower or upper bound on λ: the formula `name`, evaluated at `witness`.
 
     `solver_value` is what the solver claimed, in units of λ. It is no bound, and is None where no solver
-    ran or it claimed nothing. `reason` explains an infinite value.
+    ran or it claimed nothing. `reason` explains an infinite value, or one that rounding error has loosened.
     """
 
     name: str

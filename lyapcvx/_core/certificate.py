@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from lyapcvx._core.bound import Bound
+
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
@@ -16,6 +18,13 @@ class Certificate:
     witness: dict[str, Any] = field(default_factory=dict)
     transposed: bool = False
     leaves: int = 0  # the size of a tree of words
+
+    @classmethod
+    def of(
+        cls, bound: Bound, method: str, label: str, witness: dict[str, Any], transposed: bool
+    ) -> "Certificate":
+        ends = (bound.value, math.inf) if bound.side == "lower" else (-math.inf, bound.value)
+        return cls(method, label, *ends, witness, transposed)
 
     @property
     def width(self) -> float:

@@ -118,7 +118,9 @@ class Enclosure:
             ]
         if len(self.blocks) > _MOST_BLOCKS:
             lines.append(f"The other {len(self.blocks) - _MOST_BLOCKS} blocks have upper bounds no higher.")
-        if self.family.rounded and any(block.kind == "signed" for block in self.blocks):
+        signed = any(block.kind == "signed" for block in self.blocks)
+        origin = self.family._origin  # a family from on_cone stands for a signed one
+        if (signed and self.family.rounded) or (origin and origin["family"]["rounded"]):
             lines.append(
                 "Some entries were rounded to doubles. The bounds hold for the rounded matrices, and for "
                 "signed ones rounding can change λ outright."

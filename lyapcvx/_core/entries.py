@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from lyapcvx._core.arrays import Array, Matrix, nonzeros, stored
 from lyapcvx._core.errors import InputError
 
+_OUT_OF_RANGE = "is outside the range of doubles; rescale the matrix"
 _COMPLEX = re.compile(r"(?:(?P<real>.*[\d.])\s*(?=[+-]))?(?P<sign>[+-]?)\s*(?P<imag>[\d.][\d.eE+-]*)?[ij]")
 
 
@@ -27,7 +28,13 @@ def to_double(value: Any) -> tuple[float | complex, bool]:
         return complex(real, imag) if imag else real, changed or also_changed
     exact = exact_value(value)
     if isinstance(exact, float | complex):
-        return exact, exact != value
+        if isinstance(value, str | Decimal) or exact != exact:  # a NaN or an infinity, refused later
+            return exact, False
+        changed = bool(exact != value)
+        pairs = ((exact.real, value.real), (exact.imag, value.imag)) if changed else ()
+        if any(part != given and not sys.float_info.min <= abs(part) < math.inf for part, given in pairs):
+            raise ValueError(_OUT_OF_RANGE)
+        return exact, changed
     try:
         nearest = float(exact)
     except OverflowError:
@@ -35,7 +42,7 @@ def to_double(value: Any) -> tuple[float | complex, bool]:
     if nearest == exact:
         return nearest, False
     if not sys.float_info.min <= abs(nearest) < math.inf:
-        raise ValueError("is outside the range of doubles; rescale the matrix")
+        raise ValueError(_OUT_OF_RANGE)
     return nearest, True
 
 
@@ -154,7 +161,9 @@ def to_matrix(values: Any, name: str) -> tuple[Matrix, bool]:
     """A private, finite, square matrix (CSR if it was sparse), and whether any entry was rounded."""
     A: Matrix
     if sp.issparse(values):
-        A = sp.coo_array(values)
+        A = sp.coo_array(values, copy=True)
+        with np.errstate(all="ignore"):
+            A.sum_duplicates()  # in the given type, so that this is the matrix that toarray shows
         data, rounded = to_doubles(A.data, name)
         A = sp.csr_array((data, A.coords), shape=A.shape)
         A.eliminate_zeros()

@@ -119,7 +119,11 @@ class Family:
         return Family._of(map(transposed, self._items), self.probabilities, **details)
 
     def power(self, k: int) -> "Family":
-        """The products of length k, whose exponent is kλ, in the order of `itertools.product`."""
+        """The products of length k, whose exponent is kλ, in the order of `itertools.product`.
+
+        They are stored as doubles, and `rounded` says if that may have changed them. For signed matrices it
+        can change the exponent, so prefer to pass k to `bounds` or a builder, which allow for rounding.
+        """
         k, base = whole_number("k", k), self._active
         limits.check_products(len(base), k, self.dimension**2)
         limits.check_family_size(len(base) ** k, self.dimension, what=f"the power {k}")
@@ -175,6 +179,9 @@ class Family:
             return self
         square = np.ix_(indices, indices)
         return Family._of([A[square] for A in self._items], self.probabilities, rounded=self.rounded)
+
+    def _absolute(self) -> "Family":
+        return Family._of([abs(A) for A in self._items], self.probabilities, rounded=self.rounded)
 
     def _require_nonnegative(self, bound: str) -> None:
         for i in np.flatnonzero(self.probabilities):

@@ -41,6 +41,11 @@ def check_family_size(m: int, d: int, entries: int | None = None, what: str = "t
         )
 
 
+def values_per_product(d: int, signed: bool) -> int:
+    """A nonnegative product is held as a vector, and a signed one as a midpoint and a radius."""
+    return 2 * d * d if signed else d
+
+
 def check_products(m: int, k: int, values_each: int) -> None:
     """Refuse work that holds `values_each` numbers for each of the m^k products."""
     if k > MAX_LENGTH:

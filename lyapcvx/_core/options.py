@@ -13,7 +13,10 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
 
 
 def positive_number(name: str, value: object, *, infinite: bool = False) -> float:
-    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    try:
+        number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        number = math.inf
     if not number > 0 or (math.isinf(number) and not infinite):
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return number

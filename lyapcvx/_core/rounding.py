@@ -79,7 +79,7 @@ def log_sum_exp(logs: Array) -> Array:
     """log Σ exp along the first axis, with error below (additions + 10 + 32·magnitude)·U."""
     top = logs.max(axis=0)
     top = np.where(top == -np.inf, 0, top)
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore", over="ignore"):
         return log(total(np.exp(logs - top))) + top
 
 

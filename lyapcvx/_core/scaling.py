@@ -46,7 +46,6 @@ def normalised(family: Family) -> Scaled:
     """Scale each matrix so that its largest entry is near 1, as far as that loses no bit of its smallest."""
     ranges = [_exponent_range(A) for A in family._items]
     scales = np.array([max(min(top, bottom + 1021), min(top - 1000, 0)) for bottom, top in ranges])
-    scales = np.where([top - e > 1024 for (_, top), e in zip(ranges, scales, strict=True)], 0, scales)
     items = [
         _with_entries(A, np.ldexp(stored(A), -int(e))) for A, e in zip(family._items, scales, strict=True)
     ]
@@ -66,6 +65,12 @@ def balanced(family: Family) -> Scaled:
             break
         scaled = better
     return scaled
+
+
+def rebalanced(family: Family) -> Scaled | None:
+    """The balanced family, or None if its own units are good."""
+    scaled = balanced(family)
+    return scaled if scaled.units.any() else None
 
 
 def _balancing_units(family: Family) -> Array:

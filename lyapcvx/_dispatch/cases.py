@@ -10,8 +10,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lyapcvx._core import limits
-from lyapcvx._core.budget import OutOfMemory
 from lyapcvx._core.certificate import Certificate, Note
 from lyapcvx._core.rounding import mean_log
 from lyapcvx._dispatch import notes, paper
@@ -20,7 +18,6 @@ from lyapcvx._models.baselines import determinant, row_sum_bound
 from lyapcvx._refine import plane, powers
 from lyapcvx._refine.cones import NestedCones
 from lyapcvx._solvers.perron import mean_square_form
-from lyapcvx._structure.zero_products import cancelling_word
 
 News: TypeAlias = Iterator[Certificate | Note]
 
@@ -39,7 +36,7 @@ def first_look(task: Task) -> Certificate:
 def work_on(task: Task, floor: News) -> News:
     """Everything that applies to a block. `floor` holds the paper's bounds at small k."""
     yield from notes.on_case(task)
-    if task.kind in ("degenerate", "signed") and (word := _zero_word(task)):
+    if task.kind in ("degenerate", "signed") and (word := task.zeros.word):
         yield Certificate("zero", notes.zero_product(word), upper=-math.inf, witness={"word": word})
     elif task.kind == "signed":
         yield from _signed(task)
@@ -62,41 +59,23 @@ def _nonnegative(task: Task, floor: News) -> News:
 
 
 def _signed(task: Task) -> News:
-    family, k, budget = task.family, task.request.k, task.budget
-    m, d = len(family), family.dimension
-    if not k:
-        _afford_lifting(task, 1)
+    family, request = task.family, task.request
+    if not request.k:
+        paper.afford_lifting(task, 1)
     bound = determinant(family)
     yield Certificate("determinant", "E log |det A| / d", lower=bound.value)
     yield from notes.on_signed(task, bound)
-    V = mean_square_form(family, budget)
-    yield from paper.lifted(task, k or 1, V)
-    if k:
+    V = mean_square_form(family, task.budget)
+    yield from paper.lifted(task, request.k or 1, V)
+    if request.k:
         return
     yield from _single_matrix(task)
-    if task.at_rounding_level:
-        return
-    if d == 2:
-        yield from plane.cells(family, task.request.tol, budget)
-
-    # Γ_k stays at the mean-square exponent until the products outnumber the d(d + 1)/2 entries of X.
-    longest = min(32, limits.longest_product(m, d * d + 16, 2**20))
-    for k in sorted({min(k, longest) for k in (2, 4, 8, 12, 16, 32)} - {0, 1}):
-        before = task.upper
-        _afford_lifting(task, k)
-        yield from paper.lifted(task, k, V)
-        if m**k > d * d and before - task.upper < 1e-3 and k >= 4:
-            break
-    if d > 2:
-        yield notes.SIGNED_STALL
-
-
-def _afford_lifting(task: Task, k: int) -> None:
-    m, d = len(task.family), task.family.dimension
-    if 2 * m**k * d * d > limits.MAX_PRODUCT_VALUES:
-        raise OutOfMemory
-    task.budget.reserve(160 * (m**k + 2) * d * d)
-    task.budget.check(4e-10 * (m**k + 2) * d**3)  # factorisations cannot be cut short
+    if family.dimension == 2 and not task.at_rounding_level:
+        yield from plane.cells(family, request.tol, task.budget)
+    if not task.at_rounding_level:
+        yield from paper.lifted_at_rising_k(task, V)
+        if family.dimension > 2:
+            yield notes.SIGNED_STALL
 
 
 def _single_matrix(task: Task) -> News:
@@ -104,9 +83,3 @@ def _single_matrix(task: Task) -> News:
         A = task.family.matrices
         if (A == A[0]).all():
             yield from powers.powers(A[0], task.budget)
-
-
-def _zero_word(task: Task) -> tuple[int, ...] | None:
-    if task.zeros.word is None and task.kind == "signed":
-        return cancelling_word(task.family, task.budget)
-    return task.zeros.word

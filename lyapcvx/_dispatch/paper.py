@@ -7,6 +7,7 @@ import numpy as np
 
 from lyapcvx._core import limits
 from lyapcvx._core.arrays import Array
+from lyapcvx._core.budget import OutOfMemory
 from lyapcvx._core.certificate import Certificate
 from lyapcvx._dispatch.task import Task
 from lyapcvx._models.alpha import Alpha
@@ -45,6 +46,27 @@ def lifted(task: Task, k: int, chosen: Array | None = None) -> Iterator[Certific
         if V is not None:
             model = GammaSDP(task.family, k, V)
             yield from _solved(task, model, "gamma_sdp", suffix=what, factor=np.linalg.cholesky(V).T)
+
+
+def lifted_at_rising_k(task: Task, V: Array) -> Iterator[Certificate]:
+    """Γ_k until it stops falling. It may start to fall only once the products outnumber X's entries."""
+    m, d = len(task.family), task.family.dimension
+    longest = limits.longest_product(m, d * d + 16, _SMALL_WORK)
+    for k in sorted({min(k, longest) for k in (2, 4, 8, 12, 16, 32)} - {0, 1}):
+        before = task.upper
+        afford_lifting(task, k)
+        yield from lifted(task, k, V)
+        if k >= 4 and m**k > d * d and before - task.upper < 1e-3:
+            return
+
+
+def afford_lifting(task: Task, k: int) -> None:
+    """Stop here unless Γ_k fits the budget, since its factorisations cannot be cut short."""
+    m, d = len(task.family), task.family.dimension
+    if m**k * limits.values_per_product(d, signed=True) > limits.MAX_PRODUCT_VALUES:
+        raise OutOfMemory
+    task.budget.reserve(160 * (m**k + 2) * d * d)
+    task.budget.check(4e-10 * (m**k + 2) * d**3)
 
 
 def at_small_k(task: Task) -> Iterator[Certificate]:
@@ -86,6 +108,5 @@ def _solved(
     if np.isfinite(bound.value):
         witness = {_WITNESS[method]: bound.witness[_WITNESS[method]]}
         label = f"{bound.name}{suffix} [{bound.solver}]"
-        ends = (bound.value, np.inf) if bound.side == "lower" else (-np.inf, bound.value)
-        yield Certificate(method, label, *ends, {"k": model.k, **fixed, **witness}, transposed)
+        yield Certificate.of(bound, method, label, {"k": model.k, **fixed, **witness}, transposed)
     task.budget.check()

@@ -91,8 +91,9 @@ class _Run:
             task.accept(cases.first_look(task))
             task.finished = task.family.dimension == 1
             if request.k and not task.finished:
-                d = task.family.dimension
-                limits.check_products(len(task.family), request.k, 2 * d * d if task.kind == "signed" else d)
+                each = limits.values_per_product(task.family.dimension, task.kind == "signed")
+                limits.check_products(len(task.family), request.k, each)
+        # Each floor is drawn from once: by its case if that gets so far, and otherwise at the end.
         self._floors = {task: paper.at_small_k(task) for task in tasks if not task.finished}
         self._news = {task: cases.work_on(task, floor) for task, floor in self._floors.items()}
 
@@ -115,6 +116,7 @@ class _Run:
                     if not request.k and request.tol < 8 * U * max(1, abs(self.upper)) < math.inf:
                         unreachable, budget.seconds = True, min(budget.seconds, 1.0)
                 self._compare_with_the_paper()
+                budget.check()  # a search that the clock cut short is not reproducible, even if it sufficed
         except OutOfTime:
             return "rounding" if unreachable else "time"
         except KeyboardInterrupt:

@@ -9,7 +9,6 @@ from lyapcvx._core.budget import Budget
 from lyapcvx._core.certificate import Certificate, Note
 from lyapcvx._core.enclosure import BlockEnclosure
 from lyapcvx._core.scaling import balanced
-from lyapcvx._models.inputs import absolute
 from lyapcvx._structure import Block
 from lyapcvx._structure.analysis import nonnegative_kind
 from lyapcvx._structure.zero_products import ZeroSearch, search_zero_product
@@ -33,7 +32,7 @@ class Task:
     def __init__(self, block: Block, request: Request) -> None:
         self.block, self.request, self.budget = block, request, request.budget
         active = block.family._active
-        self.scaled = balanced(absolute(active) if block.flips else active)
+        self.scaled = balanced(active._absolute() if block.flips else active)
         self.family, self.partition = self.scaled.family, block._classes
         self.kind = nonnegative_kind(self.family, self.partition) if block.flips else block.kind
         self._best: dict[str, tuple[float, Certificate | None]] = {

@@ -20,7 +20,7 @@ from lyapcvx._core.threads import one_blas_thread
 from lyapcvx._explore import attempts, catalogue, convergence_plot
 from lyapcvx._explore.catalogue import CATALOGUE
 from lyapcvx._explore.table import Table
-from lyapcvx._models.inputs import absolute, positive_vector
+from lyapcvx._models.inputs import positive_vector
 from lyapcvx._models.model import Model
 from lyapcvx._simulation import Estimate, simulate
 from lyapcvx._solvers.conic import solver_name
@@ -196,7 +196,7 @@ class _Column:
     def __init__(self, name: str, structure: Structure, fixed: dict[str, Any], time_limit: float) -> None:
         self.name, self.entry, self.fixed, self.time_limit = name, CATALOGUE[name], fixed, time_limit
         family = structure.family
-        self.family = family if self.entry.signed or family.is_nonnegative else absolute(family)
+        self.family = family if self.entry.signed or family.is_nonnegative else family._absolute()
         self.spent = 0.0
         self.excuse: str | None = None  # why the remaining lengths are skipped
         self.constant: Bound | None = None  # the determinant bound does not depend on k

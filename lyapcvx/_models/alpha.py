@@ -23,7 +23,7 @@ from lyapcvx._core.errors import InputError
 from lyapcvx._core.family import Family, FamilyLike
 from lyapcvx._core.options import one_of
 from lyapcvx._core.rounding import U, expectation, magnitude
-from lyapcvx._core.scaling import Scaled, balanced
+from lyapcvx._core.scaling import Scaled, rebalanced
 from lyapcvx._models import inputs
 from lyapcvx._models.model import Model
 from lyapcvx._solvers.descent import Effort
@@ -151,8 +151,7 @@ class Alpha(Model):
         return minimise_alpha(self._products, self.partition, self.combine != "max", effort)
 
     def _better_units(self) -> Scaled | None:
-        scaled = balanced(self.family._active)
-        return scaled if scaled.units.any() else None
+        return rebalanced(self.family._active)
 
     def _twin(self, scaled: Scaled) -> Model:
         return Alpha(scaled.family, self.k, self.partition, self.combine)

@@ -21,16 +21,16 @@ def euclidean(family: FamilyLike, k: int = 1) -> Bound:
     """The classical upper bound (1/k) E log ‖B‖₂, for any real matrices."""
     family, k = inputs.checked(family, k, "the Euclidean bound", signed=True)
     name = f"Euclidean (k = {k})"
-    if inputs.has_zero_product(Products(inputs.absolute(family), k)):
+    if inputs.has_zero_product(Products(family._absolute(), k)):
         return Bound(name, k, "upper", -math.inf, reason=inputs.ZERO_PRODUCT)
     lifting = Lifting(Products(family, k), np.eye(family.dimension))
     if lifting.defect:
-        return Bound(name, k, "upper", math.inf, reason="the entries span more than the range of doubles")
+        return Bound(name, k, "upper", math.inf, reason=inputs.TOO_WIDE)
     with np.errstate(under="ignore"):
         logs = np.log(balls.largest_eigenvalue(lifting.forms))
     error = lifting.scale_error + 10 * U * (magnitude(logs) + magnitude(lifting.log_scales))
     value = mean_bound(lifting.products.p, logs + lifting.log_scales, error, "upper", k)
-    return Bound(name, k, "upper", widened(value / (2 * k), 4 * U, "upper"))
+    return Bound(name, k, "upper", widened(value / (2 * k), 4 * U, "upper"), reason=lifting.caveat)
 
 
 def key(family: FamilyLike, k: int = 1) -> Bound:

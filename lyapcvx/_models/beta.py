@@ -8,7 +8,7 @@ and takes the minimum over the support alone. β is the case of a full support.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,7 @@ from lyapcvx._core.errors import InputError
 from lyapcvx._core.family import Family, FamilyLike
 from lyapcvx._core.options import one_of, positive_number
 from lyapcvx._core.rounding import U, expectation, log, magnitude
-from lyapcvx._core.scaling import Scaled, balanced
+from lyapcvx._core.scaling import Scaled, rebalanced
 from lyapcvx._models import inputs, supports
 from lyapcvx._models.model import Model
 from lyapcvx._solvers import bisection, conic
@@ -79,24 +79,20 @@ class Beta(Model):
         gain, v, constraints = self._terms
         return cp.Problem(cp.Maximize(cp.min(gain / v)), constraints)
 
+    def _ratios(self, v: Array) -> tuple[Array, float]:
+        """E log (v, Be_j)/v_j for each j with v_j > 0, on the normalised products, and the error of each."""
+        rows, error = self._products.log_rows(log(v))
+        means, summation = expectation(self._products.p, rows[:, v > 0], self.k)
+        ratios = means - np.log(v[v > 0])
+        return ratios, error + summation + U * (magnitude(ratios) + 8 * magnitude(log(v)))
+
     def _evaluate(self, **witness: Any) -> Bound:
         inputs.expect_keywords(witness, {"v"})
-        products = self._products
-        v = (inputs.nonnegative_vector if self._tilde else inputs.positive_vector)(
-            witness["v"], "v", products.d
-        )
-
-        rows, error = products.log_rows(log(v))
-        means, summation = expectation(products.p, rows[:, v > 0], self.k)
-        ratios = means - np.log(v[v > 0])
-
-        if ratios.min() == -np.inf:
-            without_noise = np.where(v > 1e-6 * v.max(), v, 0)  # what a solver leaves outside the support
-            if self._tilde and (without_noise != v).any():
-                return self._evaluate(v=without_noise)
-            return self._bound(-math.inf, self._dead_column(np.flatnonzero(v)[ratios.argmin()]), v=v)
-        error += summation + U * (magnitude(ratios) + 8 * magnitude(log(v)))
-        return self._bound(products.exponent(float(ratios.min()), error, "lower"), v=v)
+        v = self._checked(witness["v"])
+        ratios, error = self._ratios(v)
+        value = self._products.exponent(float(ratios.min()), error, "lower")
+        reason = self._dead_column(np.flatnonzero(v)[ratios.argmin()]) if value == -math.inf else None
+        return self._bound(value, reason, v=v)
 
     @property
     def support(self) -> tuple[int, ...]:
@@ -135,12 +131,17 @@ class Beta(Model):
         mean = sp.kron(products.p[None], sp.eye_array(len(S)), format="csr")
         return np.tile(S, products.count), columns, mean, products.p @ scales / self.k + products.scaled.shift
 
-    def _ratios(self, log_v: Array) -> Array:
-        """The terms of the minimum, without rounding margins, for log v on the support."""
-        products, S = self._products, list(self.support)
-        logs = np.full(products.d, -np.inf)
-        logs[S] = log_v
-        return (products.p @ products.log_rows(logs)[0][:, S] - log_v) / self.k + products.scaled.shift
+    def _checked(self, values: Any) -> Array:
+        """For β̃, the traces that a solver leaves outside the problem's support are set to zero."""
+        if not self._tilde:
+            return inputs.positive_vector(values, "v", self.family.dimension)
+        v = inputs.nonnegative_vector(values, "v", self.family.dimension)
+        inside = np.isin(np.arange(len(v)), self._support or range(len(v)))
+        return np.where(inside | (v > 1e-6 * v.max()), v, 0)
+
+    def _estimates(self, point: Array) -> Array:
+        """The terms of the minimum in units of λ, for the searches."""
+        return self._ratios(self._on_support(point))[0] / self.k + self._products.scaled.shift
 
     def _on_support(self, point: Array | None) -> Array:
         """A point as a vector that is positive on the support, and zero elsewhere."""
@@ -163,7 +164,7 @@ class Beta(Model):
         return self._level_problem
 
     def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
-        options, S = dict(options), list(self.support)
+        options = dict(options)
         stock = one_of("bisection", options.pop("bisection", "lyapcvx"), "lyapcvx", "cvxpy") == "cvxpy"
         tolerance = positive_number("bisection_tol", options.pop("bisection_tol", 1e-6 if stock else 1e-7))
         if stock:
@@ -172,7 +173,7 @@ class Beta(Model):
             )
         return bisection.bisect(
             self._level_problem,
-            lambda point: self._ratios(np.log(self._on_support(point)[S])),
+            self._estimates,
             self._on_support(None),
             solver,
             options,
@@ -180,11 +181,16 @@ class Beta(Model):
         )
 
     def _native(self, effort: Effort) -> Proposal:
-        S, v = list(self.support), np.zeros(self.family.dimension)
+        S = list(self.support)
+
+        def point(log_v: Array) -> Array:
+            v = np.zeros(self.family.dimension)
+            v[S] = np.exp(log_v)
+            return v
+
         start = np.log(perron_vector(self._products.family)[S]).clip(-30)
-        proposal = nonlinear_perron(self._ratios, start, self.k, effort)
-        v[S] = np.exp(np.asarray(proposal.point))
-        return replace(proposal, point=v)
+        proposal = nonlinear_perron(lambda log_v: self._estimates(point(log_v)), start, self.k, effort)
+        return replace(proposal, point=point(np.asarray(proposal.point)))
 
     def _size(self) -> tuple[int, int]:
         return self._products.count * self._products.d, self._products.count * self._products.d**2
@@ -201,8 +207,7 @@ class Beta(Model):
         return self._bound(-math.inf, self._dead_column(dead[0]), v=self._on_support(None)) if dead else None
 
     def _better_units(self) -> Scaled | None:
-        scaled = balanced(self.family._active)
-        return scaled if scaled.units.any() else None
+        return rebalanced(self.family._active)
 
     def _twin(self, scaled: Scaled) -> Model:
         return Beta(scaled.family, self.k, self._tilde, self.support)
@@ -212,14 +217,9 @@ class Beta(Model):
 
 
 def _checked_support(support: Any, d: int) -> tuple[int, ...]:
-    chosen = np.asarray(sorted(support) if isinstance(support, set | frozenset) else support)
-    if chosen.dtype == bool and chosen.shape == (d,):
-        chosen = np.flatnonzero(chosen)
-    if (
-        chosen.ndim != 1
-        or not len(chosen)
-        or chosen.dtype.kind not in "iu"
-        or not 0 <= chosen.min() <= chosen.max() < d
-    ):
+    given = list(support) if isinstance(support, Iterable) else []
+    if len(given) == d and all(isinstance(j, bool | np.bool_) for j in given):
+        given = np.flatnonzero(given).tolist()
+    if not given or not all(isinstance(j, int | np.integer) and 0 <= j < d for j in given):
         raise InputError(f"support must list some of the coordinates 0 … {d - 1}, not {support!r}.")
-    return tuple(np.unique(chosen).tolist())
+    return tuple(sorted(set(map(int, given))))

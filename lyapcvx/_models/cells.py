@@ -136,7 +136,7 @@ class PlaneCells(Model):
         if self.side == "lower" and not all(map(_determinant, matrices)):
             return self._bound(-math.inf, "a matrix is singular, so it kills a direction")
         if np.abs(matrices).max() > 1e100:
-            return self._bound(SIGN[self.side] * math.inf, "the entries span more than the range of doubles")
+            return self._bound(SIGN[self.side] * math.inf, inputs.TOO_WIDE)
         return None
 
     def _native(self, effort: Effort) -> Proposal:

@@ -137,7 +137,8 @@ class Gamma(Model):
     def _native(self, effort: Effort) -> Proposal:
         rows, offset = self._unit_rows()
         proposal = maximise_mean_log(rows, self._products.p, self.k, offset, effort)
-        return replace(proposal, point=proposal.point / self.v)
+        with np.errstate(over="ignore"):
+            return replace(proposal, point=proposal.point / self.v)
 
     def _size(self) -> tuple[int, int]:
         return self._products.count, self._products.count * self._products.d

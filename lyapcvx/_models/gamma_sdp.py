@@ -83,7 +83,7 @@ class GammaSDP(Model):
         value = float(mean_log_s) + lifting.log_largest_eigenvalue(log_s)
 
         value = widened(widened(value, error, "upper") / (2 * self.k), 4 * U, "upper")
-        return self._bound(value, **point, log_weights=log_s)
+        return self._bound(value, lifting.caveat, **point, log_weights=log_s)
 
     @property
     def V(self) -> Array:
@@ -131,7 +131,7 @@ class GammaSDP(Model):
         return count, count * d**2 + d**4 // 8  # an interior-point step fills in the PSD cone's block
 
     def _without_solving(self) -> Bound | None:
-        if inputs.has_zero_product(Products(inputs.absolute(self.family), self.k)):
+        if inputs.has_zero_product(Products(self.family._absolute(), self.k)):
             return self._bound(-math.inf, inputs.ZERO_PRODUCT)
         return self._bound(math.inf, self._lifting.defect) if self._lifting.defect else None
 

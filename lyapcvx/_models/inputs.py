@@ -14,14 +14,14 @@ from lyapcvx._core.options import whole_number
 from lyapcvx._core.products import Products
 
 ZERO_PRODUCT = "some product is zero, so λ = −∞"
+TOO_WIDE = "the entries span more than the range of doubles"
 
 
 def checked(family: FamilyLike, k: int, name: str, *, signed: bool = False) -> tuple[Family, int]:
-    """Bounds for nonnegative families hold a vector for each product; those for signed ones, a matrix."""
     family, k = as_family(family), whole_number("k", k)
     if not signed:
         family._require_nonnegative(name)
-    limits.check_products(len(family._active), k, 2 * family.dimension**2 if signed else family.dimension)
+    limits.check_products(len(family._active), k, limits.values_per_product(family.dimension, signed))
     return family, k
 
 
@@ -31,10 +31,6 @@ def has_zero_product(products: Products) -> bool:
         return False
     rows, _ = products.log_rows(np.zeros(products.d))
     return bool((rows.max(axis=1) == -np.inf).any())
-
-
-def absolute(family: Family) -> Family:
-    return Family._of([abs(A) for A in family._items], family.probabilities, rounded=family.rounded)
 
 
 def expect_keywords(given: Mapping[str, Any], *accepted: set[str]) -> None:

@@ -33,6 +33,16 @@ class Lifting:
         self.log_scales = 2 * (own_scales + products.log_scales)
         self.scale_error = 8 * U * (magnitude(own_scales) + magnitude(products.log_scales))
 
+    @property
+    def caveat(self) -> str | None:
+        """A product's radius grows like the product of the |A|, which can outgrow the product itself."""
+        blur = (self.forms.radius.max(axis=(1, 2)) / self.forms.size.max(axis=(1, 2))) @ self.products.p
+        return (
+            "rounding error in the products has loosened it; a smaller k may do better"
+            if blur > 1e-4
+            else None
+        )
+
     def _conjugates(self, A: Array) -> Ball:
         """RAR⁻¹ = (RAS)(RS)⁻¹ for the computed inverse S, and (RS)⁻¹ is within δ/(1 − δ) of I."""
         if np.array_equal(self.factor, np.eye(len(self.factor))):
@@ -80,6 +90,9 @@ class Lifting:
         """The positive semidefinite part of RXRᵀ with unit trace, or None if nothing is left of it."""
         with np.errstate(all="ignore"):
             Y = self.factor @ X @ self.factor.T
+            if not 0 < np.abs(Y).max() < np.inf:
+                R = self.factor / np.abs(self.factor).max()
+                Y = R @ (X / np.abs(X).max()) @ R.T
             Y = Y / np.abs(Y).max()
         if not np.isfinite(Y).all():
             return None

@@ -44,6 +44,19 @@ class Model(ABC):
     def __init__(self, family: Family, k: int) -> None:
         self.family, self.k = family, k
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A model caches what it derives, so a changed definition would give false bounds."""
+        if (
+            not name.startswith("_")
+            and name != "problem"
+            and (name in vars(self) or hasattr(type(self), name))
+        ):
+            raise AttributeError(f"a model's {name} cannot be changed; build a new model")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a model's {name} cannot be deleted")
+
     # Each model supplies the following.
 
     @property
@@ -77,7 +90,7 @@ class Model(ABC):
         """The matrix-free search."""
 
     def _without_solving(self) -> Bound | None:
-        """The bound, if it is −∞ whatever the witness."""
+        """The bound, if it is infinite whatever the witness."""
         return None
 
     def _better_units(self) -> Scaled | None:
@@ -112,7 +125,9 @@ class Model(ABC):
         limits.check_conic_size(*self._size())
         settled = self._without_solving()
         if settled:
-            raise InputError(f"{self.name} is −∞ here, so there is nothing to optimise: {settled.reason}.")
+            raise InputError(
+                f"{self.name} is infinite here, so there is nothing to optimise: {settled.reason}."
+            )
         return self._formulate()
 
     def _dcp_problem(self) -> cp.Problem:
@@ -242,7 +257,7 @@ class Model(ABC):
             return f"up to {cones:,} {self._cone} (not compiled, for its size)"
         settled = self._without_solving()
         if settled:
-            return f"none, since the bound is −∞: {settled.reason}"
+            return f"none, since the bound is infinite: {settled.reason}"
         return ", ".join(
             ", ".join(f"PSD ({n}×{n})" for n in size) if kind == "psd" else f"{kind} ({size:,})"
             for kind, size in self.cones.items()

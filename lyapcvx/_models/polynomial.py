@@ -18,11 +18,12 @@ import cvxpy as cp
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from lyapcvx._core.arrays import Array
+from lyapcvx._core.arrays import Array, frozen
 from lyapcvx._core.bound import Bound
+from lyapcvx._core.certificate import Certificate
 from lyapcvx._core.entries import to_real_array
 from lyapcvx._core.family import Family
-from lyapcvx._core.rounding import U, log, log_sum_exp, widened
+from lyapcvx._core.rounding import SIGN, U, log, log_sum_exp
 from lyapcvx._models import inputs
 from lyapcvx._models.model import Model
 from lyapcvx._solvers.descent import Effort
@@ -51,29 +52,38 @@ class PlanePolynomial(Model):
     def _evaluate(self, **witness: Any) -> Bound:
         inputs.expect_keywords(witness, {"h"})
         h = to_real_array(witness["h"], "h", (self.degree + 1,))
-        lower, upper, _ = self._enclosure(h)
-        value = self._products.exponent(lower if self.side == "lower" else upper, 0, self.side)
-        return self._bound(value, h=h)
+        return self._without_solving() or self._bound(getattr(self._enclosure(h), self.side), h=h)
 
-    def _enclosure(self, h: Array) -> tuple[float, float, dict[str, Any]]:
-        """Bounds on g over the whole interval, for the normalised family, and what proves them."""
-        p, m = self._products.p, self._products.m
+    def _enclosure(self, h: Array) -> Certificate:
+        """Bounds on g over the whole interval, and so on λ, with what proves them."""
+        products, p = self._products, self._products.p
         with np.errstate(all="ignore"):
-            smoothness = float(
-                np.abs(h) @ np.arange(1, len(h) + 1) ** 2
-            )  # bounds |h|, |h′| and Clenshaw's sums
             rho, order, remainder = self._truncation(h)
             if not remainder < 1e100:
-                return -math.inf, math.inf, {}
+                return Certificate("polynomial", self.name)
             t = np.cos(np.pi * np.arange(4 * order + 1) / (4 * order))
             log_stretch, images = self._action(t)
             g = p @ (log_stretch + chebyshev.chebval(images, h)) - chebyshev.chebval(t, h)
-        error = U * (m + 48) * (smoothness + float(p @ np.abs(log_stretch).max(axis=1)) + 1)
+        smoothness = np.abs(h) @ np.arange(1, len(h) + 1) ** 2  # bounds |h|, |h′| and Clenshaw's sums
+        error = U * (products.m + 48) * (smoothness + p @ np.abs(log_stretch).max(axis=1) + 1)
         centre, half = (g.max() + g.min()) / 2, (g.max() - g.min()) / 2 + error
         # The nodes are off by at most 20U, so by under 1e-7 in angle: `widened` allows for far more.
-        margin = float(half + remainder) / math.cos(math.pi / 8) + remainder
+        margin = (half + remainder) / math.cos(math.pi / 8) + remainder
+        lower, upper = (products.exponent(float(centre), float(margin), side) for side in ("lower", "upper"))
         proof = {"v": self.v, "coefficients": h, "rho": rho, "order": order, "intervals": 4 * order}
-        return widened(float(centre), margin, "lower"), widened(float(centre), margin, "upper"), proof
+        return Certificate("polynomial", self.name, lower, upper, proof)
+
+    def _certificate(self) -> Certificate:
+        """Both sides at once, from the native solver."""
+        if self._without_solving():
+            return Certificate("polynomial", self.name)
+        h = np.asarray(self._native(Effort()).point)
+        return self._enclosure(h[: np.flatnonzero(h).max(initial=0) + 1])
+
+    def _without_solving(self) -> Bound | None:
+        if self._conjugates.max() < 1e100:
+            return None
+        return self._bound(SIGN[self.side] * math.inf, inputs.TOO_WIDE)
 
     def _truncation(self, h: Array) -> tuple[float, int, float]:
         """An ellipse ρ and an order n, and the ε within which g is a polynomial of that order."""
@@ -105,7 +115,7 @@ class PlanePolynomial(Model):
     @cached_property
     def v(self) -> Array:
         """The linear functional that fixes the coordinate t on the directions."""
-        return perron_vector(self._products.family)
+        return frozen(perron_vector(self._products.family))
 
     @cached_property
     def _conjugates(self) -> Array:
@@ -131,10 +141,7 @@ class PlanePolynomial(Model):
         change[:, 0] = -1  # h's constant term has no effect, so its column carries the level of g
         h = np.linalg.lstsq(change, -stretch, rcond=1e-13)[0]
         claim, h[0] = self._products.estimate(float(h[0])), 0
-        significant = np.flatnonzero(
-            np.abs(h) > 1e-15
-        )  # beyond these is noise, which the evaluation would pay for
-        h[significant.max(initial=0) + 1 :] = 0
+        h[np.flatnonzero(np.abs(h) > 1e-15).max(initial=0) + 1 :] = 0  # noise, which would cost width
         return Proposal(h, "optimal", claim, 1)
 
     def _conic(self, solver: str, options: Any) -> Proposal:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
 
 from lyapcvx._core.arrays import Array
 from lyapcvx._core.budget import Budget
@@ -12,7 +11,7 @@ from lyapcvx._core.family import Family
 from lyapcvx._core.rounding import SIGN
 from lyapcvx._models.cells import PlaneCells
 from lyapcvx._models.polynomial import PlanePolynomial
-from lyapcvx._solvers.descent import Effort
+from lyapcvx._solvers.conic import time_limit_option
 from lyapcvx._structure.graph import zero_lines
 
 _MOST_CELLS = 2**20
@@ -31,21 +30,14 @@ def polynomials(family: Family, budget: Budget) -> Iterator[Certificate | Note]:
             return
         for transposed, oriented in list(orientations.items()):
             budget.check()
-            model = PlanePolynomial(oriented, degree, "upper")
-            h = np.trim_zeros(np.asarray(model._native(Effort()).point), "b")
-            lower, upper, witness = model._enclosure(h if len(h) else np.zeros(1))
-            lower, upper = (
-                model._products.exponent(lower, 0, "lower"),
-                model._products.exponent(upper, 0, "upper"),
-            )
-            if witness:
-                yield Certificate("polynomial", model.name, lower, upper, witness, transposed)
-            if upper - lower < 1e-12 and len(h) <= degree:
+            found = PlanePolynomial(oriented, degree, "upper")._certificate()
+            yield replace(found, transposed=transposed)
+            if found.width < 1e-12 and len(found.witness["coefficients"]) <= degree:
                 yield Note("The polynomial's gap has shrunk to the size of its rounding margins.", "rounding")
                 return
-            if not upper - lower < widths[transposed] / 2:
+            if not found.width < widths[transposed] / 2:
                 del orientations[transposed]
-            widths[transposed] = upper - lower
+            widths[transposed] = found.width
 
 
 def cells(family: Family, goal: float, budget: Budget) -> Iterator[Certificate | Note]:
@@ -59,18 +51,13 @@ def cells(family: Family, goal: float, budget: Budget) -> Iterator[Certificate |
             budget.check(2e-7 * m * N)
             budget.reserve((48 * m + 200) * N)
             model = PlaneCells(family.transpose() if transposed else family, N, side, start)
-            effort = {
-                "tol": 0.3 / N,
-                "max_iter": 100 + 2**22 // (m * N),
-                "time_limit": max(budget.remaining - 4e-8 * m * N, 1e-6),
-            }
-            bound = model._solve("native", effort)
+            effort = {"tol": 0.3 / N, "max_iter": 100 + 2**22 // (m * N)}
+            bound = model._solve("native", effort | time_limit_option("native", budget.remaining))
             values[side, transposed] = SIGN[side] * bound.value
             if math.isfinite(bound.value):
                 starts[side, transposed] = h = bound.witness["h"]
                 best[side] = min(best[side], bound.value, key=lambda value: SIGN[side] * value)
-                ends = (bound.value, math.inf) if side == "lower" else (-math.inf, bound.value)
-                yield Certificate("cells", model.name, *ends, {"side": side, "h": h}, transposed)
+                yield Certificate.of(bound, "cells", model.name, {"side": side, "h": h}, transposed)
             budget.check()
         if N >= 4096:
             keep = [

@@ -14,7 +14,7 @@ from lyapcvx._core.errors import InputError
 from lyapcvx._core.family import Family, FamilyLike, as_family
 from lyapcvx._structure import graph, picture, words
 from lyapcvx._structure.signs import Flips, find_flips
-from lyapcvx._structure.zero_products import cancelling_word, search_zero_product
+from lyapcvx._structure.zero_products import ZeroSearch, search_zero_product
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,23 +54,19 @@ class Block:
         return self._numbered(words.theorem_b_word(self.family._active, self._classes))
 
     @cached_property
-    def _zero_search(self) -> tuple[bool | None, tuple[int, ...] | None]:
+    def _zeros(self) -> ZeroSearch:
         family = self.family._active
-        search = search_zero_product(family, Budget())
-        if self.kind != "signed" or self.flips or search.found:
-            return search.found, search.word
-        word = cancelling_word(family, Budget())
-        return (True if word else None), word
+        return search_zero_product(family._absolute() if self.flips else family, Budget())
 
     @property
     def zero_product(self) -> bool | None:
         """Whether some product vanishes on this block; None if a bounded search did not settle it."""
-        return self._zero_search[0]
+        return self._zeros.found
 
     @property
     def zero_word(self) -> tuple[int, ...] | None:
         """A word whose product vanishes on this block, if one was found."""
-        word = self._zero_search[1]
+        word = self._zeros.word
         return word and self._numbered(word)
 
     def _numbered(self, word: tuple[int, ...]) -> tuple[int, ...]:

@@ -21,28 +21,35 @@ def on_cone(family: FamilyLike, generators: Any) -> Family:
     `generators` is a d×N matrix H with one generator in each column; Fractions and strings such as "1/3" are
     read exactly. The cone must be solid, pointed and invariant. The N×N matrices Ã ≥ 0 with AH = HÃ are found
     by linear programmes in exact rationals, so the identity is proved, and a saved proof carries it.
+    Matrices of probability 0 are left out.
     """
     family = as_family(family)
-    H = _exact_generators(generators, family.dimension, len(family))
-    functional = _positive_functional(H)
     active = np.flatnonzero(family.probabilities)
-    actions = np.zeros((len(family), H.shape[1], H.shape[1]), dtype=object)
+    H = _exact_generators(generators, family.dimension, len(active))
+    functional = _positive_functional(H)
     try:
-        actions[active] = action_on_generators(family.matrices[active], H)
+        actions = action_on_generators(family._active.matrices, H)
     except NotInvariant as failure:
         a, j = failure.args
         raise InputError(
             f"the cone is not invariant: {family._called(int(active[a]))} sends generator {j} outside it. "
             "The test is exact, so an image that lies on a face can miss it by a rounding error in the data."
         ) from None
-    title = family.title and f"{family.title}, on a cone"
-    result = Family(actions, family.probabilities, names=family.names, title=title, exponent=family.exponent)
-    vars(result)["_origin"] = {
-        "family": family_document(family),
-        "generators": H.astype(str).tolist(),
-        "matrices": actions.astype(str).tolist(),
-        "functional": functional.astype(str).tolist(),
-    }
+    result = Family(
+        actions,
+        family.probabilities[active],
+        names=family.names and [family.names[a] for a in active],
+        title=family.title and f"{family.title}, on a cone",
+        exponent=family.exponent,
+    )
+    exact = {"generators": H, "matrices": actions, "functional": functional}
+    try:
+        identity = {name: entries.astype(str).tolist() for name, entries in exact.items()}
+    except ValueError:  # Python prints no integer of over 4300 digits
+        raise LimitError(
+            "the exact solution has too many digits. Give the generators as short fractions."
+        ) from None
+    vars(result)["_origin"] = {"family": family_document(family._active), **identity}
     return result
 
 

@@ -29,6 +29,12 @@ class ZeroSearch(NamedTuple):
 
 
 def search_zero_product(family: Family, budget: Budget, most: int = 8000) -> ZeroSearch:
+    """A signed product can also vanish by cancellation, so for those supports prove nothing."""
+    search = _search_patterns(family, budget, most)
+    return search if search.found or family.is_nonnegative else ZeroSearch(_cancelling_word(family, budget))
+
+
+def _search_patterns(family: Family, budget: Budget, most: int) -> ZeroSearch:
     """Search the supports that products can leave, on either side, giving up after `most` of them."""
     for transposed, lines in zip((True, False), zero_lines(family), strict=True):
         if not lines.any():  # then no single coordinate is ever killed
@@ -81,7 +87,7 @@ def _search(letters: Sequence[Matrix], most: int, budget: Budget) -> ZeroSearch:
     return ZeroSearch(None, tuple(closed))
 
 
-def cancelling_word(family: Family, budget: Budget) -> tuple[int, ...] | None:
+def _cancelling_word(family: Family, budget: Budget) -> tuple[int, ...] | None:
     """A short word whose signed product cancels to zero. Floats nominate words; integers decide."""
     m, d = len(family), family.dimension
     if d > 64:

@@ -2,8 +2,10 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from support import SWAP, agrees_with_simulation, verified
 
 import lyapcvx as lc
@@ -22,6 +24,10 @@ CASES = {
     "tiny coupling": ([[[2, 1], [1e-300, 1]], [[3, 1], [1e-300, 1]]], math.log(6) / 2),
     "tiny for a zero": (SIGMA3.matrices + 1e-300, SIGMA3.exponent),
     "whole range": ([[[1e300, 1e-300], [1e-300, 1]]], 300 * LOG10),
+    "every double": (
+        [[[5e-324, 1e300], [1e-310, 1.7e308]], [[0, 1e-310], [1e-310, 1.7e308]]],
+        math.log(1.7e308),
+    ),
     "rare": (lc.Family([[[1e-250]], [[1]]], [1e-12, 1 - 1e-12]), -250e-12 * LOG10),
     "rare and huge": (
         lc.Family([np.ones((3, 3)) * 1e250, np.eye(3)], [1e-12, 1 - 1e-12]),
@@ -71,3 +77,14 @@ def test_minus_infinity_is_an_answer(family, k, tmp_path):
 def test_two_hundred_matrices(family):
     result = lc.bounds(family, tol=0.02, time_limit=120)
     assert result.converged and agrees_with_simulation(result)
+
+
+@pytest.mark.parametrize("entry", ["1e-400", "7e-324", "1e400"])
+def test_an_entry_that_doubles_cannot_hold_is_refused(entry):
+    for value in (entry, mpmath.mpf(entry), mpmath.mpc(1, entry)):
+        with pytest.raises(lc.InputError, match="range of doubles"):
+            lc.bounds([[[0, 1], [value, 0]]])
+
+
+def test_a_repeated_edge_of_a_boolean_matrix_counts_once():
+    assert 0 in lc.bounds([sp.coo_array(([True, True], ([0, 0], [0, 0])), shape=(1, 1))])

@@ -130,3 +130,34 @@ def test_long_products_of_one_matrix():
 def test_bad_input_is_refused_with_its_cause(call, cause):
     with pytest.raises(lc.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("name", ["k", "side", "family"])
+def test_a_model_cannot_be_redefined(model, name):
+    with pytest.raises(AttributeError, match="new model"):
+        setattr(model, name, 4)
+
+
+def test_long_signed_products_say_that_rounding_loosened_them():
+    rotation = [[[0.6, -0.8], [0.8, 0.6]]]
+    assert lc.euclidean(rotation, 8).reason is None
+    for bound in (lc.euclidean(rotation, 400), lc.gamma_sdp(rotation, 400).solve("native")):
+        assert bound.value > 0.01 and "smaller k" in bound.reason
+
+
+def test_extreme_witnesses_give_valid_bounds():
+    family = gallery.pollicott()
+    for bound in (
+        lc.gamma(family).at(log_weights=[1e308, -1e308]),
+        lc.gamma(family, 3, v=[1e-310, 1e150]).solve("native"),
+        lc.gamma_sdp(family, V=1e300 * np.eye(2)).at(X=1e10 * np.eye(2)),
+        lc.alpha(family, 2).at(x=[5e-324, 1e308]),
+        lc.plane(family, degree=1).at(h=[1e308, -1e308]),
+    ):
+        assert holds(bound, family.exponent)
+
+
+def test_beta_tilde_takes_a_solvers_point():
+    model = lc.beta_tilde(gallery.random_zero_columns(6), 2)
+    best, _ = model.solve(), model.problem
+    assert model.at(v=best.witness["v"] + 1e-12).value == pytest.approx(best.value, abs=1e-9)

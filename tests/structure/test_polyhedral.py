@@ -53,3 +53,13 @@ def test_bad_cones_are_refused(generators, cause):
 def test_invariance_is_not_assumed_from_a_tolerance():
     with pytest.raises(lc.InputError, match="not invariant"):
         lc.on_cone([[[1, -1e-30], [0, 1]]], np.eye(2))
+
+
+def test_a_matrix_of_probability_zero_is_left_out(tmp_path):
+    family = lc.on_cone(lc.Family([-np.eye(3), *IN_SQUARE], [0, 0.3, 0.7]), SQUARE)
+    assert family == lc.on_cone(IN_SQUARE, SQUARE) and verified(lc.bounds(family, k=2), tmp_path)
+
+
+def test_rounded_signed_entries_are_still_reported():
+    family = lc.on_cone([[["1/3", "-1/7"], ["-1/7", "1/3"]]], [[1, 0], [0, -1]])
+    assert "rounded" in lc.bounds(family).explain()
