@@ -17,7 +17,7 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/mypy
 
 notebook: $(VENV)/.with-notebooks
-	$(BIN)/jupyter lab $(JUPYTER_FLAGS) notebooks/01_tour.ipynb
+	$(BIN)/jupyter lab --ServerApp.root_dir="$(CURDIR)" $(JUPYTER_FLAGS) notebooks/01_tour.ipynb
 
 bench: $(VENV)/.core
 	@$(BIN)/python benchmarks/paper.py

@@ -86,7 +86,10 @@ def zero_rows_and_columns() -> Iterator[Row]:
     ):
         result, seconds = timed(partial(lc.bounds, family, tol=tol))
         lower, upper, k = paper_within(family, seconds)
-        theirs = f"{result.lower - lower:.1e}", f"{upper - result.upper:.1e}"
+        theirs = (
+            f"{result.lower - lower:.1e}" if lower > -math.inf else "(it is −∞)",
+            f"{upper - result.upper:.1e}",
+        )
         goal = "finite" if target == math.inf else f"{target:g}"
         yield [
             name,

@@ -3,6 +3,7 @@
 import argparse
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -41,6 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except LyapcvxError as error:
         print(f"lyapcvx: {error}", file=sys.stderr)
         return 1 if isinstance(error, VerificationError) else 2
+    except BrokenPipeError:  # the reader has seen enough, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except KeyboardInterrupt:
         print("lyapcvx: interrupted", file=sys.stderr)
         return 130
@@ -95,10 +99,14 @@ def _add_family_options(parser: argparse.ArgumentParser) -> None:
 def _family(arguments: argparse.Namespace) -> Family:
     if bool(arguments.files) == bool(arguments.example):
         raise InputError("give either files or --example NAME, and give files before --probabilities.")
+    for name in arguments.files:
+        if name.partition(":")[0] in gallery.names() and not os.path.exists(name):
+            raise InputError(f"there is no file {name!r}. For the gallery's family, use --example {name}.")
     p = arguments.probabilities
+    if p and any("," in text for text in p):
+        raise InputError("separate the probabilities by spaces, and write each as 0.25 or 1/4.")
     if arguments.files:
-        named = p and len(p) == 1 and p[0].isidentifier()  # "uniform", or a variable in the file
-        return load(arguments.files, probabilities=p[0] if named else p, **file_options(arguments))
+        return load(arguments.files, probabilities=p, **file_options(arguments))
     family = gallery.get(arguments.example)
     return family if p in (None, ["uniform"]) else Family(family, p, title=family.title)
 

@@ -64,7 +64,8 @@ def sigma(m: int) -> Family:
     np.add.at(matrices, tuple(np.transpose(moves)), 1)
     exponent = {1: math.log(2) / 2, 2: 0.42994743334245272011, 3: math.log(2) / 2, 6: _SIGMA6}.get(m)
     source = f"the parity recurrence of (1 + x + … + x^{m})^n; see {_PAPER}, section 6.1"
-    return Family(matrices, labels=states, title=f"Σ_{m}", source=source, exponent=exponent)
+    labels = [f"q={q}" for q in states]
+    return Family(matrices, labels=labels, title=f"Σ_{m}", source=source, exponent=exponent)
 
 
 def sigma6() -> Family:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lyapcvx._core.arrays import Array, Matrix, nonzeros, stored
+from lyapcvx._core.arrays import Array, Matrix, dense, nonzeros, stored
 from lyapcvx._core.errors import InputError
 
 _OUT_OF_RANGE = "is outside the range of doubles; rescale the matrix"
@@ -183,7 +183,7 @@ def to_matrix(values: Any, name: str) -> tuple[Matrix, bool]:
 
 def to_real_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
     """A finite real array of a given shape, such as a witness."""
-    array, _ = to_doubles(values, name)
+    array, _ = to_doubles(dense(values), name)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
     if np.iscomplexobj(array) or not np.isfinite(array).all():
@@ -192,7 +192,7 @@ def to_real_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
 
 
 def to_probabilities(values: Any, m: int) -> Array:
-    if values is None:
+    if values is None or (isinstance(values, str) and values == "uniform"):
         return np.full(m, 1 / m)
     p, _ = to_doubles(values, "probabilities")
     if p.shape != (m,):

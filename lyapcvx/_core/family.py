@@ -203,7 +203,11 @@ class Family:
     def __getitem__(self, key: int | str) -> Matrix:
         """One matrix, by position or name; sparse if it was given so."""
         if isinstance(key, str):
-            key = {name: i for i, name in enumerate(self.names or ())}[key]
+            if key not in (self.names or ()):
+                raise KeyError(f"no matrix is named {key!r}; the names are {self.names}")
+            key = (self.names or ()).index(key)
+        if not -len(self) <= key < len(self):
+            raise IndexError(f"there is no matrix {key}: the family has {len(self)}, numbered from 0")
         A = self._items[key]
         return A.copy() if sp.issparse(A) else A
 

@@ -26,7 +26,7 @@ def size_text(n_bytes: float) -> str:
 def check_family_size(m: int, d: int, entries: int | None = None, what: str = "the family") -> None:
     """Refuse m matrices of size d×d; `entries` is the number stored, if they are sparse."""
     entries = m * d * d if entries is None else entries
-    need = f"{what} has {m:,} × {d:,} × {d:,} entries (about {size_text(8 * entries)})"
+    need = f"{what} has {m:,} × {d:,} × {d:,} entries (about {size_text(8 * max(entries, m * d))} as stored)"
     if d > MAX_DIMENSION:
         raise LimitError(
             f"{need}; the limit on the dimension is {MAX_DIMENSION:,}. Try its diagonal blocks one by one."
@@ -58,10 +58,11 @@ def check_products(m: int, k: int, values_each: int) -> None:
     digits = k * math.log10(m) + math.log10(48 * values_each)  # six working copies of the doubles
     need = size_text(10**digits) if digits < 18 else f"1e{digits:.0f} bytes"
     largest = longest_product(m, values_each, MAX_PRODUCT_VALUES)
+    cause = f"k = {k} is too large" if largest else "the matrices are too large, or too many, for this bound"
     smaller = f"k ≤ {largest}, or " if largest else ""
     raise LimitError(
-        f"k = {k} is too large: {m}^{k} products would need about {need} of memory (the limit is "
-        f"{MAX_PRODUCT_VALUES:,} stored values). Try {smaller}bounds(family, tol=…), which needs no k."
+        f"{cause}: {m}^{k} products would need about {need} of memory, and the limit is "
+        f"{size_text(48 * MAX_PRODUCT_VALUES)}. Try {smaller}bounds(family, tol=…), which needs no k."
     )
 
 

@@ -7,6 +7,8 @@ from lyapcvx._core.errors import InputError
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, float) and value.is_integer():  # such as steps=1e6
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}.")
     return int(value)

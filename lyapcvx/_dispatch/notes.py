@@ -18,9 +18,9 @@ def on_case(task: Task) -> Iterator[Note]:
     if task.block.flips:
         yield Note("Flipping the signs of some coordinates and matrices makes it nonnegative, and keeps λ.")
     if task.kind == "primitive":
-        yield Note("Some product is positive and no row or column is zero, so Theorem 10 applies.")
+        yield Note(f"Some product is positive and no row or column is zero, {_so(task, 10)}.")
     elif task.kind == "permutation":
-        yield Note(f"The matrices permute {len(task.partition)} sets of coordinates, so Theorem 20 applies.")
+        yield Note(f"The matrices permute {len(task.partition)} sets of coordinates, {_so(task, 20)}.")
     elif task.kind == "degenerate":
         tried = (
             "the best of β, β̃ and α on the family and its transposes holds"
@@ -28,6 +28,12 @@ def on_case(task: Task) -> Iterator[Note]:
             else "the bounds hold"
         )
         yield Note(f"It has zero rows or columns: {tried}, but convergence is not guaranteed.")
+
+
+def _so(task: Task, theorem: int) -> str:
+    if task.request.k:
+        return f"so Theorem {theorem} applies"
+    return f"as in Theorem {theorem}, so the bounds converge"
 
 
 def on_signed(task: Task, determinant: Bound) -> Iterator[Note]:

@@ -53,7 +53,8 @@ def bounds(
         raise InputError("give k or tol, not both: k fixes the product length, and tol asks for a width.")
     if solver_options and solver_name(solver) == "auto":
         raise InputError(
-            f"bounds has no option {min(solver_options)!r}. To pass it to a solver, name the solver."
+            f"bounds has no option {min(solver_options)!r}. Probabilities belong in Family(matrices, "
+            "probabilities); to pass an option to a solver, name the solver."
         )
     if time_limit is None:
         time_limit = _DEFAULT_SECONDS if k is None else math.inf
@@ -155,7 +156,7 @@ class _Run:
             task.accept(next(news))
             return True
         except OutOfMemory:
-            task.accept(Note("Going further would pass the memory limit.", "memory"))
+            task.accept(Note("This block needs more memory to go further.", "memory"))
         except StopIteration:
             pass
         task.finished = True
@@ -171,11 +172,12 @@ class _Run:
 
 
 def _reason(stopped: str, request: Request) -> str:
+    seconds, early = request.budget.seconds, request.budget.remaining > 0
     return {
         "tolerance": f"the tolerance {request.tol:g} was met",
         "k": f"k = {request.k} was asked for",
-        "time": f"the time limit of {request.budget.seconds:g} s was reached",
-        "memory": f"the memory limit of {limits.size_text(request.budget.memory)} was reached",
+        "time": f"{'the next step would pass' if early else 'it reached'} the time limit of {seconds:g} s",
+        "memory": f"the next step would pass the memory limit of {limits.size_text(request.budget.memory)}",
         "interrupt": "the run was interrupted",
         "stall": "the refinement stalled",
         "rounding": f"the tolerance {request.tol:g} is below what rounding in double precision allows",

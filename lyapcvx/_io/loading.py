@@ -77,6 +77,8 @@ def load(
         by_position=by_position,
         probabilities=word if word and word != "uniform" else probabilities is None,
     )
+    if hasattr(paths, "read"):
+        raise InputError("load takes the path of a file, not an open file.")
     listed = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
     files = [file for path in (*listed, *more_paths) for file in _expanded(path)]
     if not files:

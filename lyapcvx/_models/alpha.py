@@ -67,6 +67,7 @@ def alpha_tilde(
 class Alpha(Model):
     side = "upper"
     _variable = "u"
+    _auxiliary = ("t",)
 
     def __init__(self, family: Family, k: int, partition: Partition, combine: str | None = None) -> None:
         super().__init__(family, k)

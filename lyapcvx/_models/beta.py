@@ -147,7 +147,7 @@ class Beta(Model):
         """A point as a vector that is positive on the support, and zero elsewhere."""
         S, v = list(self.support), np.zeros(self.family.dimension)
         usable = point is not None and np.isfinite(point).all() and point[S].max() > 0
-        v[S] = np.maximum(point[S], 1e-300) if usable and point is not None else 1
+        v[S] = np.maximum(point[S], 1e-307) if usable and point is not None else 1
         return v
 
     def _witnesses(self, point: Array | None) -> Iterator[dict[str, Array]]:

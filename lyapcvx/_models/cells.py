@@ -39,6 +39,7 @@ class _Action(NamedTuple):
 
 class PlaneCells(Model):
     _variable = "h"
+    _auxiliary = ("level", "worst")
     _cone = "linear inequalities"
 
     def __init__(self, family: Family, cells: int, side: str, start: Array | None = None) -> None:

@@ -39,6 +39,7 @@ class Model(ABC):
     side: str
     problem_class: ClassVar[str] = "DCP"
     _variable: ClassVar[str]  # the name of the cvxpy variable that holds the witness
+    _auxiliary: ClassVar[tuple[str, ...]] = ()  # the problem's other variables
     _cone: ClassVar[str] = "exponential cones"
 
     def __init__(self, family: Family, k: int) -> None:
@@ -141,6 +142,13 @@ class Model(ABC):
     def at(self, **witness: Any) -> Bound:
         """The bound at your own point, with no solver; by default, at the variables' present values."""
         started = time.perf_counter()
+        witness = {
+            name: given.value if isinstance(given, cp.Expression) else given
+            for name, given in witness.items()
+            if name not in self._auxiliary or len(witness) == 1
+        }
+        for name in (name for name, value in witness.items() if value is None):
+            raise InputError(f"{name} has no value; solve the problem that it belongs to first.")
         if witness:
             bound = self._evaluate(**witness)
         elif (point := self.problem.var_dict[self._variable].value) is not None:

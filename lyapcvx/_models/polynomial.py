@@ -35,10 +35,12 @@ _HIGHEST_ORDER = 4096
 
 class PlanePolynomial(Model):
     _variable = "h"
+    _auxiliary = ("lower", "upper")
     _cone = "linear inequalities"
 
-    def __init__(self, family: Family, degree: int, side: str) -> None:
+    def __init__(self, family: Family, degree: int, side: str, memory: float = 1e9) -> None:
         super().__init__(family, 1)
+        self._highest_order = int(min(max(min(memory, 3e8) / (300 * len(family)), 8), _HIGHEST_ORDER))
         self.degree, self.side = degree, side
 
     def _formulate(self) -> cp.Problem:
@@ -107,7 +109,7 @@ class PlanePolynomial(Model):
             np.inf,
         )
 
-        orders = np.ceil((log_factor - math.log(U)) / np.log(rho[:, 0])).clip(8, _HIGHEST_ORDER)
+        orders = np.ceil((log_factor - math.log(U)) / np.log(rho[:, 0])).clip(8, self._highest_order)
         remainders = np.nan_to_num(np.exp(log_factor - orders * np.log(rho[:, 0])), nan=np.inf)
         best = np.lexsort((orders, np.maximum(remainders, 2 * U)))[0]
         return float(rho[best, 0]), int(np.nan_to_num(orders[best])), float(remainders[best])

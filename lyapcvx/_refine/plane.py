@@ -26,11 +26,11 @@ def polynomials(family: Family, budget: Budget) -> Iterator[Certificate | Note]:
     }
     widths = dict.fromkeys(orientations, math.inf)
     for degree in (16, 32, 64, 128, 256):
-        if len(family) * degree > 4096:
+        if len(family) * degree > 2**17:
             return
         for transposed, oriented in list(orientations.items()):
-            budget.check()
-            found = PlanePolynomial(oriented, degree, "upper")._certificate()
+            budget.check(2e-6 * len(family) * degree)
+            found = PlanePolynomial(oriented, degree, "upper", budget.memory)._certificate()
             yield replace(found, transposed=transposed)
             if found.width < 1e-12 and len(found.witness["coefficients"]) <= degree:
                 yield Note("The polynomial's gap has shrunk to the size of its rounding margins.", "rounding")

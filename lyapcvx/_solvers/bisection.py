@@ -43,6 +43,7 @@ def bisect(
     """
     best, values = start, ratios(start)
     low, high = float(values.min()), float(values.max())
+    cap = high  # unlike `high`, this rests on our own evaluations alone
     history: list[BisectionStep] = []
     compile_seconds = 0.0
     limit = next((options[name] for name in conic.time_limit_option(solver, 1) if name in options), 0)
@@ -62,9 +63,10 @@ def bisect(
         history.append(BisectionStep(low, high, level, step.status, value >= level, value))
         if value > low:
             best, low = point, value
-        high = max(low, min(high if value >= level else level, float(values.max())))
+        cap = min(cap, float(values.max()))
+        high = max(low, min(high if value >= level else level, cap))
     doubts = [step.status for step in history if step.status != cp.OPTIMAL]
     status = cp.USER_LIMIT if high - low > tolerance or cp.USER_LIMIT in doubts else cp.OPTIMAL
-    if status == cp.OPTIMAL and doubts:
+    if status == cp.OPTIMAL and (doubts or cap - low > max(1e-5, 100 * tolerance)):
         status = cp.OPTIMAL_INACCURATE
     return Proposal(np.array(best), status, (low + high) / 2, len(history), compile_seconds, tuple(history))

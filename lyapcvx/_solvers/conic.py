@@ -4,8 +4,8 @@ import math
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Mapping
+from contextlib import redirect_stdout
 from typing import Any
 
 import cvxpy as cp
@@ -58,15 +58,18 @@ def for_dual_value(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
 def run(problem: cp.Problem, variable: cp.Variable, solver: str, options: Mapping[str, Any]) -> Proposal:
     """Solve quietly, and turn any failure, a Rust panic included, into a SolverError."""
     defaults = {} if options.get("qcp") else {"warm_start": False, **_DEFAULTS.get(solver, {})}
+    output = _Output(sys.stdout, shown=bool(options.get("verbose") or options.get("solver_verbose")))
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), _quiet(options):
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), redirect_stdout(output):
             problem.solve(solver=solver, **{**defaults, **options})
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic is not an Exception
-        if "interrupt" in str(error).lower():
-            raise KeyboardInterrupt from error
+        if output.interrupted:
+            raise KeyboardInterrupt from None
         raise SolverError(_failure(solver, error)) from error
+    finally:
+        output.shown = True
     claim, statistics = problem.value, problem.solver_stats
     return Proposal(
         point=None if variable.value is None else np.array(variable.value, dtype=float),
@@ -77,31 +80,24 @@ def run(problem: cp.Problem, variable: cp.Variable, solver: str, options: Mappin
     )
 
 
-class _Muted:
-    """A stream that drops what one thread writes, until it is released. Other threads still get through."""
+class _Output:
+    """Standard output during one thread's solve. What other threads print goes through.
 
-    def __init__(self, stream: Any) -> None:
-        self.stream = stream
-        self.thread: int | None = threading.get_ident()
+    SCS prints warnings even when it is not verbose. It also catches Ctrl-C and reports a failure, and only
+    what it prints tells that from a real one.
+    """
+
+    def __init__(self, stream: Any, shown: bool) -> None:
+        self.stream, self.shown = stream, shown
+        self.thread, self.interrupted = threading.get_ident(), False
 
     def write(self, text: str) -> int:
-        return len(text) if threading.get_ident() == self.thread else int(self.stream.write(text))
+        ours = threading.get_ident() == self.thread
+        self.interrupted |= ours and "interrupted" in text
+        return len(text) if ours and not self.shown else int(self.stream.write(text))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.stream, name)
-
-
-@contextmanager
-def _quiet(options: Mapping[str, Any]) -> Iterator[None]:
-    """SCS prints its warnings to standard output even when it is not verbose."""
-    muted = _Muted(sys.stdout)
-    try:
-        with redirect_stdout(
-            sys.stdout if options.get("verbose") or options.get("solver_verbose") else muted
-        ):
-            yield
-    finally:
-        muted.thread = None
 
 
 def _failure(solver: str, error: BaseException) -> str:

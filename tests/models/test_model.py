@@ -161,3 +161,11 @@ def test_beta_tilde_takes_a_solvers_point():
     model = lc.beta_tilde(gallery.random_zero_columns(6), 2)
     best, _ = model.solve(), model.problem
     assert model.at(v=best.witness["v"] + 1e-12).value == pytest.approx(best.value, abs=1e-9)
+
+
+def test_at_takes_the_variables_of_a_solved_problem(model):
+    with pytest.raises(lc.InputError, match="no value"):
+        model.at(**model.problem.var_dict)
+    if model.problem.is_dcp():
+        model.problem.solve(solver="SCS")
+        assert model.at(**model.problem.var_dict).value == pytest.approx(model.solve().value, abs=0.01)

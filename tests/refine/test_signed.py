@@ -89,3 +89,9 @@ def test_an_ill_conditioned_determinant_is_widened_not_guessed():
     nearly = np.array([[1, 1, -1], [1, 1 + 2**-52, -1], [2, 1, 3]])
     assert lc.determinant([nearly]).value <= math.log(5 * 2**-52) / 3
     assert lc.determinant([np.arange(9.0).reshape(3, 3) - 4]).value == -math.inf
+
+
+@pytest.mark.parametrize("m", [200, 1000])
+def test_many_matrices_in_the_plane(m):
+    result = lc.bounds(gallery.random_dense(2, m), **PATIENT)
+    assert result.converged and agrees_with_simulation(result)

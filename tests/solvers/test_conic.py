@@ -2,6 +2,10 @@
 
 import itertools
 import math
+import os
+import signal
+import sys
+import threading
 
 import cvxpy as cp
 import numpy as np
@@ -113,3 +117,26 @@ def test_the_stock_bisection_is_selectable():
     model = lc.beta(gallery.pollicott())
     stock = model.solve("SCS", bisection="cvxpy", bisection_tol=1e-2)
     assert stock.history == () and model.solve().value - 0.02 < stock.value <= model.solve().value + 1e-7
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_gets_through_scs():
+    model = lc.alpha(gallery.random_dense(10), 4)
+    model.solve("SCS", max_iters=1)  # compiled now, so that the signal finds SCS itself at work
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        timer.start()
+        with pytest.raises(KeyboardInterrupt):
+            model.solve("SCS", eps=1e-30, max_iters=10**9, time_limit_secs=60)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.parametrize("coupling", [1e-10, 1e-30, 1e-300])
+@pytest.mark.parametrize("solver", ["auto", "native"])
+def test_beta_of_a_nearly_reducible_family(coupling, solver):
+    family = [[[1, coupling], [coupling, 1]], [[2, coupling], [coupling, 0.5]]]
+    assert lc.beta(family).solve(solver).value == pytest.approx(math.log(2) / 2, abs=1e-6)
+    assert lc.bounds(family, time_limit=120).converged
