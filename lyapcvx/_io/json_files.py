@@ -9,6 +9,7 @@ from typing import Any
 from lyapcvx._core import entries, limits
 from lyapcvx._core.errors import InputError, LimitError
 from lyapcvx._core.labels import Labelled
+from lyapcvx._core.proof import PROOF_FORMAT, PROOF_VERSION
 from lyapcvx._core.saving import FAMILY_FORMAT
 from lyapcvx._io import saved
 from lyapcvx._io.arguments import Options
@@ -16,8 +17,6 @@ from lyapcvx._io.choosing import choose
 from lyapcvx._io.contents import Contents, sparse_matrix
 from lyapcvx._io.variables import PYTHON, by_field, split
 
-PROOF_FORMAT = "lyapcvx-proof"
-PROOF_VERSION = 1
 _SPACE = re.compile(r"\s*")
 
 
