@@ -26,7 +26,7 @@ def theorem_10_or_20(task: Task, k: int, transposed: bool = False) -> Iterator[C
     """β_k and α_k; with a partition, α̃_k in its mean form; with zero columns, β̃_k."""
     family = task.family.transpose() if transposed else task.family
     lower = Beta(family, k)
-    if lower._without_solving():
+    if lower._settled:
         lower = Beta(family, k, tilde=True)
     yield from _solved(task, lower, "beta", transposed)
     upper = Alpha(family, k, task.partition, "mean" if len(task.partition) > 1 else None)
@@ -45,7 +45,7 @@ def lifted(task: Task, k: int, chosen: Array | None = None) -> Iterator[Certific
     for V, what in ((chosen, "(V), with V from the mean-square map"), (identity, "(I)")):
         if V is not None:
             model = GammaSDP(task.family, k, V)
-            yield from _solved(task, model, "gamma_sdp", suffix=what, factor=np.linalg.cholesky(V).T)
+            yield from _solved(task, model, "gamma_sdp", suffix=what, factor=model._factor)
 
 
 def lifted_at_rising_k(task: Task, V: Array) -> Iterator[Certificate]:

@@ -59,7 +59,7 @@ class PlaneCells(Model):
     def _evaluate(self, **witness: Any) -> Bound:
         inputs.expect_keywords(witness, {"h"})
         h = to_real_array(witness["h"], "h", (self.cells,))
-        if settled := self._without_solving():
+        if settled := self._settled:
             return settled
         with np.errstate(all="ignore"):
             g = self._sweep(h) - h

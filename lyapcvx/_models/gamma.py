@@ -63,7 +63,7 @@ class Gamma(Model):
         inputs.expect_keywords(witness, {"x"}, {"x", "log_weights"}, {"log_weights"})
         products, (ratios, error) = self._products, self._log_ratios
         point = {"x": inputs.nonnegative_vector(witness["x"], "x", products.d)} if "x" in witness else {}
-        if settled := self._without_solving():
+        if settled := self._settled:
             return settled
         if "log_weights" in witness:
             log_s = to_real_array(witness["log_weights"], "log_weights", (products.count,))

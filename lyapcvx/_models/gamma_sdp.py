@@ -58,7 +58,7 @@ class GammaSDP(Model):
         self._V = V
 
     def _formulate(self, R: Array | None = None) -> cp.Problem:
-        d, R = self.family.dimension, self._lifting.factor if R is None else R  # V = RᵀR
+        d, R = self.family.dimension, self._factor if R is None else R  # V = RᵀR
         forms, p, offset = self._lifting.unit_forms()
         pulled_back = (R.T @ forms @ R).reshape(-1, d * d)  # each BᵀVB, as a row
 
@@ -70,7 +70,7 @@ class GammaSDP(Model):
         inputs.expect_keywords(witness, {"X"}, {"X", "log_weights"}, {"log_weights"})
         products, lifting = self._products, self._lifting
         point = {"X": to_real_array(witness["X"], "X", (products.d,) * 2)} if "X" in witness else {}
-        if settled := self._without_solving():
+        if settled := self._settled:
             return settled
         if "log_weights" in witness:
             log_s = to_real_array(witness["log_weights"], "log_weights", (products.count,))
@@ -111,8 +111,13 @@ class GammaSDP(Model):
         )
 
     @cached_property
+    def _factor(self) -> Array:
+        """R with V = RᵀR, up to rounding. The bound, and so its proof, is about this R."""
+        return np.linalg.cholesky(self.V).T
+
+    @cached_property
     def _lifting(self) -> Lifting:
-        return Lifting(self._products, np.linalg.cholesky(self.V).T)
+        return Lifting(self._products, self._factor)
 
     def _witnesses(self, point: Array | None) -> Iterator[dict[str, Array]]:
         centre = np.eye(self.family.dimension) / self.family.dimension
@@ -138,7 +143,7 @@ class GammaSDP(Model):
     def _conic(self, solver: str, options: Mapping[str, Any]) -> Proposal:
         """A solver loses digits to an ill-conditioned V, so it then works in coordinates where V = I."""
         options = conic.for_dual_value(solver, options)
-        sizes = np.linalg.svd(self._lifting.factor, compute_uv=False)
+        sizes = np.linalg.svd(self._factor, compute_uv=False)
         if 0.03 < sizes.min() <= sizes.max() < 30:
             return super()._conic(solver, options)
         problem = self._formulate(np.eye(self.family.dimension))

@@ -5,6 +5,7 @@ becomes an ordinary one. Signed products cancel, so each is carried as a ball.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -33,7 +34,7 @@ class Lifting:
         self.log_scales = 2 * (own_scales + products.log_scales)
         self.scale_error = 8 * U * (magnitude(own_scales) + magnitude(products.log_scales))
 
-    @property
+    @cached_property
     def caveat(self) -> str | None:
         """A product's radius grows like the product of the |A|, which can outgrow the product itself."""
         blur = (self.forms.radius.max(axis=(1, 2)) / self.forms.size.max(axis=(1, 2))) @ self.products.p

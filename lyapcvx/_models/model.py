@@ -115,6 +115,11 @@ class Model(ABC):
     def _products(self) -> Products:
         return Products(self.family, self.k)
 
+    @cached_property
+    def _settled(self) -> Bound | None:
+        """`_without_solving`, once: it walks all the products, and every evaluation asks."""
+        return self._without_solving()
+
     def _bound(self, value: float, reason: str | None = None, /, **witness: Any) -> Bound:
         if value == SIGN[self.side] * math.inf:
             reason = reason or "rounding error at this witness is too large to bound"
@@ -124,7 +129,7 @@ class Model(ABC):
     def problem(self) -> cp.Problem:
         """The cvxpy problem, built on first use. Its objective is in units of λ, and is no bound."""
         limits.check_conic_size(*self._size())
-        settled = self._without_solving()
+        settled = self._settled
         if settled:
             raise InputError(
                 f"{self.name} is infinite here, so there is nothing to optimise: {settled.reason}."
@@ -198,7 +203,7 @@ class Model(ABC):
         effort = Effort.from_options(options) if solver == "native" else None
         if effort is None:
             limits.check_conic_size(*self._size())
-        settled = self._without_solving()
+        settled = self._settled
         if settled:
             return settled
         scaled = self._better_units()
@@ -263,7 +268,7 @@ class Model(ABC):
         cones, coefficients = self._size()
         if cones > _QUICK_TO_COMPILE or coefficients > 10 * _QUICK_TO_COMPILE:
             return f"up to {cones:,} {self._cone} (not compiled, for its size)"
-        settled = self._without_solving()
+        settled = self._settled
         if settled:
             return f"none, since the bound is infinite: {settled.reason}"
         return ", ".join(

@@ -54,7 +54,7 @@ class PlanePolynomial(Model):
     def _evaluate(self, **witness: Any) -> Bound:
         inputs.expect_keywords(witness, {"h"})
         h = to_real_array(witness["h"], "h", (self.degree + 1,))
-        return self._without_solving() or self._bound(getattr(self._enclosure(h), self.side), h=h)
+        return self._settled or self._bound(getattr(self._enclosure(h), self.side), h=h)
 
     def _enclosure(self, h: Array) -> Certificate:
         """Bounds on g over the whole interval, and so on λ, with what proves them."""
@@ -77,7 +77,7 @@ class PlanePolynomial(Model):
 
     def _certificate(self) -> Certificate:
         """Both sides at once, from the native solver."""
-        if self._without_solving():
+        if self._settled:
             return Certificate("polynomial", self.name)
         h = np.asarray(self._native(Effort()).point)
         return self._enclosure(h[: np.flatnonzero(h).max(initial=0) + 1])
